@@ -6,16 +6,17 @@ RUN apt-get update \
       golang-golang-x-sys-dev golang-github-creack-pty-dev \
       golang-github-vishvananda-netlink-dev golang-github-insomniacslk-dhcp-dev \
  && rm -rf /var/lib/apt/lists/*
-ENV GO111MODULE=off GOPATH=/usr/share/gocode CGO_ENABLED=0 GOFLAGS=-trimpath
+# Debian's Go libraries form a GOPATH, so nothing is fetched from a module proxy.
+ENV GO111MODULE=off GOPATH=/go:/usr/share/gocode CGO_ENABLED=0 GOFLAGS=-trimpath
 # Compiled in a layer of their own, so that a change to the agent rebuilds in seconds.
 RUN go build archive/tar encoding/json crypto/md5 crypto/sha1 crypto/sha256 crypto/sha512 os/user os/signal \
       github.com/creack/pty github.com/vishvananda/netlink \
       github.com/insomniacslk/dhcp/dhcpv4/nclient4 github.com/insomniacslk/dhcp/dhcpv6/nclient6
 
 FROM toolchain AS build
-COPY agent /src/agent
+COPY agent /go/src/labrig/agent
 COPY scripts /tools/scripts
-RUN cd /src/agent && go build -ldflags '-s -w' -o /tools/agent . \
+RUN cd /go/src/labrig/agent && go build -ldflags '-s -w' -o /tools/agent . \
  && chmod -R a+rx /tools/scripts \
  && mkdir /tools/bin && cp /usr/bin/busybox /tools/bin/ \
  && for applet in $(busybox --list | grep -vx busybox); do ln -s busybox "/tools/bin/$applet"; done \
@@ -28,5 +29,5 @@ COPY --from=build /tools /tools
 
 # Last, since the classic builder runs every stage before the one that is asked for.
 FROM toolchain AS lint
-COPY agent /src/agent
-RUN cd /src/agent && gofmt -d . | (! grep .) && go vet .
+COPY agent /go/src/labrig/agent
+RUN cd /go/src/labrig/agent && gofmt -d . | (! grep .) && go vet ./...

@@ -1,4 +1,4 @@
-// The agent is labrig's hands inside a container, a VM or the switch. It is static, so it needs nothing from the image.
+// The agent does labrig's work inside a container, a VM or the switch. It is static, so it needs nothing from the image.
 package main
 
 import (
@@ -8,35 +8,27 @@ import (
 	"os"
 	"os/signal"
 	"path/filepath"
-	"sync/atomic"
 	"syscall"
 	"time"
+
+	"labrig/agent/barrier"
+	"labrig/agent/guard"
+	"labrig/agent/machine"
+	"labrig/agent/processes"
+	"labrig/agent/protocol"
+	"labrig/agent/serial"
+	"labrig/agent/sockets"
 )
 
-const (
-	toolsBin = "/.labrig/bin"
-	// Under /dev because that is writable in every machine and part of no saved image.
-	runDir        = "/dev/labrig"
-	controlSocket = runDir + "/agent.sock"
-)
-
-// Set once the lab may outlive the process that started it.
-var detached atomic.Bool
-
-func init() {
-	handle("detach", func(*channel, struct{}) (any, error) {
-		detached.Store(true)
-		return nil, nil
-	})
-}
+const controlSocket = processes.RunDir + "/agent.sock"
 
 func main() {
 	if filepath.Base(os.Args[0]) == "lab-barrier" {
-		os.Exit(barrierMain(os.Args[1:]))
+		os.Exit(barrier.Main(os.Args[1:]))
 	}
 	modes := map[string]func() error{
 		"container": serveOwner,
-		"vm":        serveSerialPort,
+		"vm":        serveGuest,
 		"daemon":    serveDaemon,
 		"connect":   connectToAgent,
 		"sleep":     sleepForEver,
@@ -56,8 +48,8 @@ func prepare() error {
 	// A write to an owner that is gone must fail, not kill a detached agent. The others are ignored in an agent that
 	// a shell put in the background, and its children would inherit that; a signal that is caught, they do not.
 	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE, syscall.SIGINT, syscall.SIGQUIT, syscall.SIGHUP)
-	startReaping()
-	return os.MkdirAll(runDir, 0o755)
+	processes.StartReaping()
+	return os.MkdirAll(processes.RunDir, 0o755)
 }
 
 // The container ends with its owner's stream, however the owner died.
@@ -65,11 +57,19 @@ func serveOwner() error {
 	if err := listenForClients(); err != nil {
 		return err
 	}
-	newConnection(&frameWriter{out: os.Stdout}).serve(os.Stdin)
-	if detached.Load() {
+	protocol.NewConnection(protocol.NewFrameWriter(os.Stdout), requests).Serve(os.Stdin)
+	if machine.Detached() {
 		return sleepForEver()
 	}
 	return nil
+}
+
+func serveGuest() error {
+	if err := prepare(); err != nil {
+		return err
+	}
+	guard.Go(machine.ObeyShutdownSignals)
+	return serial.ServePort(requests)
 }
 
 func serveDaemon() error {
@@ -83,37 +83,37 @@ func listenForClients() error {
 	if err := prepare(); err != nil {
 		return err
 	}
-	listener, err := listenUnix(controlSocket, 0o600)
+	listener, err := sockets.ListenUnix(controlSocket, 0o600)
 	if err != nil {
 		return err
 	}
-	go func() {
+	guard.Go(func() {
 		for {
 			client, err := listener.Accept()
 			if err != nil {
 				time.Sleep(100 * time.Millisecond)
 				continue
 			}
-			go func() {
+			guard.Go(func() {
 				defer client.Close()
-				newConnection(&frameWriter{out: client}).serve(client)
-			}()
+				protocol.NewConnection(protocol.NewFrameWriter(client), requests).Serve(client)
+			})
 		}
-	}()
+	})
 	return nil
 }
 
 func connectToAgent() error {
 	// It ends with its input. These go to every process when the machine shuts down, which it must outlast.
 	signal.Ignore(syscall.SIGTERM, syscall.SIGHUP)
-	socket, err := dialWhenThere(controlSocket, time.Now().Add(20*time.Second), nil)
+	socket, err := sockets.DialWhenThere(controlSocket, time.Now().Add(20*time.Second), nil)
 	if err != nil {
 		return err
 	}
-	go func() {
+	guard.Go(func() {
 		io.Copy(socket, os.Stdin)
 		socket.(*net.UnixConn).CloseWrite()
-	}()
+	})
 	_, err = io.Copy(os.Stdout, socket)
 	return err
 }

@@ -1,0 +1,183 @@
+package labswitch
+
+import (
+	"bytes"
+	"encoding/binary"
+	"errors"
+	"math/rand/v2"
+	"os"
+	"sync/atomic"
+	"time"
+
+	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
+
+	"labrig/agent/guard"
+	"labrig/agent/network"
+)
+
+const (
+	slowLinePrefix = "slow"
+	maxFrameBytes  = 1 << 17
+	// Bounds on what one line holds back. Beyond them it drops, as a real queue does.
+	maxHeldFrames = 1 << 16
+	maxHeldBytes  = 64 << 20
+	// A rate limit queues this much before it drops: the longer of a time and a number of full frames.
+	rateQueueTime   = 100 * time.Millisecond
+	rateQueueFrames = 16
+)
+
+type impairment struct {
+	LossPercent       *float64 `json:"lossPercent,omitempty"`
+	DelayMs           *float64 `json:"delayMs,omitempty"`
+	JitterMs          *float64 `json:"jitterMs,omitempty"`
+	RateBitsPerSecond *float64 `json:"rateBitsPerSecond,omitempty"`
+}
+
+// Loss, delay and a rate limit in user space, since many kernels lack netem. What a machine sends is diverted from
+// its port into a tap, read here, and written back later, when it enters the bridge from the tap. The tap offers
+// no offloads, so the kernel hands over frames as they would be on a wire: one segment each, with their checksums.
+type slowLine struct {
+	tap       *os.File
+	link      netlink.Link
+	settings  atomic.Pointer[impairment]
+	diverted  bool
+	held      chan heldFrame
+	heldBytes atomic.Int64
+	// Closed to stop waiting. What is held is then sent at once, unless `discard` is set.
+	hurry   chan struct{}
+	discard atomic.Bool
+	emptied chan struct{}
+}
+
+type heldFrame struct {
+	data []byte
+	due  time.Time
+}
+
+func (port *switchPort) openLine(name string, settings *impairment) error {
+	tap, err := network.OpenTap(name)
+	if err != nil {
+		return err
+	}
+	link, err := netlink.LinkByName(name)
+	if err != nil {
+		tap.Close()
+		return err
+	}
+	line := &slowLine{tap: tap, link: link, held: make(chan heldFrame, maxHeldFrames), hurry: make(chan struct{}), emptied: make(chan struct{})}
+	line.settings.Store(settings)
+	port.line = line
+	guard.Go(func() { line.admit(port.bridge.Mtu) })
+	guard.Go(line.release)
+	return nil
+}
+
+// Only once the rules that keep frames from circling through the line are in force.
+func (port *switchPort) divert() error {
+	line := port.line
+	if line == nil || line.diverted {
+		return nil
+	}
+	line.diverted = true
+	network.WithoutLinkLocal(line.link)
+	return errors.Join(
+		netlink.LinkSetMTU(line.link, port.bridge.Mtu),
+		netlink.LinkSetTxQLen(line.link, 10000),
+		netlink.LinkSetMaster(line.link, port.bridge.link),
+		// The machine is still to be found behind its own port.
+		netlink.LinkSetLearning(line.link, false),
+		netlink.LinkSetUp(line.link),
+		network.RedirectIngress(port.link, line.link),
+	)
+}
+
+func (port *switchPort) closeLine(deliver bool) {
+	line := port.line
+	if line == nil {
+		return
+	}
+	port.line = nil
+	line.discard.Store(!deliver)
+	close(line.hurry)
+	netlink.QdiscDel(network.IngressQueue(port.link))
+	line.tap.SetReadDeadline(time.Now())
+	<-line.emptied
+	netlink.LinkSetDown(line.link)
+	guard.Go(func() { line.tap.Close() })
+}
+
+func (line *slowLine) admit(mtu int) {
+	defer close(line.held)
+	buffer := make([]byte, maxFrameBytes)
+	// When the rate limit will have let through all that it has admitted.
+	var freeAt time.Time
+	for {
+		size, err := line.tap.Read(buffer)
+		if err != nil {
+			return
+		}
+		frame, settings, due := buffer[:size], line.settings.Load(), time.Now()
+		if findsNeighbour(frame) {
+			line.tap.Write(frame)
+			continue
+		}
+		if rand.Float64()*100 < orZero(settings.LossPercent) || line.heldBytes.Load() > maxHeldBytes {
+			continue
+		}
+		if rate := orZero(settings.RateBitsPerSecond); rate > 0 {
+			sendingTime := func(bytes int) time.Duration { return milliseconds(float64(bytes) * 8 * 1000 / rate) }
+			backlog := max(freeAt.Sub(due), 0)
+			if backlog > max(rateQueueTime, sendingTime(rateQueueFrames*mtu)) {
+				continue
+			}
+			freeAt = due.Add(backlog + sendingTime(size))
+			due = freeAt
+		}
+		due = due.Add(milliseconds(orZero(settings.DelayMs) + orZero(settings.JitterMs)*(2*rand.Float64()-1)))
+		select {
+		case line.held <- heldFrame{bytes.Clone(frame), due}:
+			line.heldBytes.Add(int64(size))
+		default:
+		}
+	}
+}
+
+// Frames leave in the order that they came, so jitter reorders nothing.
+func (line *slowLine) release() {
+	defer close(line.emptied)
+	for frame := range line.held {
+		if wait := time.Until(frame.due); wait > 0 {
+			select {
+			case <-time.After(wait):
+			case <-line.hurry:
+			}
+		}
+		line.heldBytes.Add(-int64(len(frame.data)))
+		if !line.discard.Load() {
+			line.tap.Write(frame.data)
+		}
+	}
+}
+
+// ARP and neighbour discovery are spared, or a first packet would be delayed twice and one loss would cost many.
+func findsNeighbour(frame []byte) bool {
+	const typeAt, nextHeaderAt, icmpTypeAt, solicitation, advertisement = 12, 20, 54, 135, 136
+	if len(frame) < typeAt+2 {
+		return false
+	}
+	kind := binary.BigEndian.Uint16(frame[typeAt:])
+	return kind == unix.ETH_P_ARP || kind == unix.ETH_P_IPV6 && len(frame) > icmpTypeAt &&
+		frame[nextHeaderAt] == unix.IPPROTO_ICMPV6 && (frame[icmpTypeAt] == solicitation || frame[icmpTypeAt] == advertisement)
+}
+
+func orZero(value *float64) float64 {
+	if value == nil {
+		return 0
+	}
+	return *value
+}
+
+func milliseconds(count float64) time.Duration {
+	return time.Duration(count * float64(time.Millisecond))
+}

@@ -1,0 +1,117 @@
+package network
+
+import (
+	"context"
+	"errors"
+	"net"
+	"os"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"labrig/agent/protocol"
+)
+
+const (
+	HostsPath  = "/etc/hosts"
+	resolvPath = "/etc/resolv.conf"
+	hostsMark  = " # labrig"
+)
+
+// Each file is written only when labrig's part of it changes, so a recipe's edits last in a VM's saved state.
+type nameFileWriter struct {
+	mutex      sync.Mutex
+	hosts      []string
+	resolver   string
+	fromSwitch bool
+}
+
+var nameFiles nameFileWriter
+
+type lookupRequest struct {
+	Name      string
+	TimeoutMs int
+}
+
+func (files *nameFileWriter) set(hosts []string, nameServer string) error {
+	files.mutex.Lock()
+	defer files.mutex.Unlock()
+	if !slices.Equal(hosts, files.hosts) {
+		existing, _ := os.ReadFile(HostsPath)
+		if err := writeSystemFile(HostsPath, mergeHosts(string(existing), hosts)); err != nil {
+			return err
+		}
+		files.hosts = hosts
+	}
+	if files.fromSwitch = nameServer != ""; !files.fromSwitch {
+		return nil
+	}
+	return files.setResolver("nameserver " + nameServer + "\n")
+}
+
+// The name servers of a lease count only in a machine that has none from the switch.
+func (files *nameFileWriter) offer(servers []net.IP, domain string) error {
+	files.mutex.Lock()
+	defer files.mutex.Unlock()
+	if files.fromSwitch || len(servers) == 0 {
+		return nil
+	}
+	text := ""
+	for _, server := range servers {
+		text += "nameserver " + server.String() + "\n"
+	}
+	if words := strings.Fields(strings.Trim(domain, "\x00")); len(words) > 0 {
+		text += "search " + strings.Join(words, " ") + "\n"
+	}
+	return files.setResolver(text)
+}
+
+func (files *nameFileWriter) setResolver(text string) error {
+	if text == files.resolver {
+		return nil
+	}
+	files.resolver = text
+	return writeSystemFile(resolvPath, text)
+}
+
+func mergeHosts(existing string, ours []string) string {
+	var text strings.Builder
+	if !strings.Contains(existing, "localhost") {
+		text.WriteString("127.0.0.1 localhost\n::1 localhost ip6-localhost ip6-loopback\n")
+	}
+	for line := range strings.Lines(existing) {
+		if line = strings.TrimRight(line, "\n"); !strings.HasSuffix(line, hostsMark) {
+			text.WriteString(line + "\n")
+		}
+	}
+	for _, line := range ours {
+		text.WriteString(line + hostsMark + "\n")
+	}
+	return text.String()
+}
+
+// A link would lead to the file of a resolver service, which may not be running and knows nothing of the lab.
+func writeSystemFile(path, text string) error {
+	if info, err := os.Lstat(path); err != nil {
+		os.MkdirAll("/etc", 0o755)
+	} else if info.Mode()&os.ModeSymlink != 0 {
+		os.Remove(path)
+	}
+	if err := os.WriteFile(path, []byte(text), 0o644); err != nil {
+		return err
+	}
+	// The engine leaves empty files here that only root can be sure to read.
+	return os.Chmod(path, 0o644)
+}
+
+func LookUp(c *protocol.Channel, r lookupRequest) (any, error) {
+	ctx, cancel := context.WithTimeout(c.Context(), time.Duration(r.TimeoutMs)*time.Millisecond)
+	defer cancel()
+	addresses, err := net.DefaultResolver.LookupHost(ctx, r.Name)
+	var failure *net.DNSError
+	if errors.As(err, &failure) && failure.IsNotFound {
+		return []string{}, nil
+	}
+	return addresses, err
+}
