@@ -35,7 +35,7 @@ const TEST = `
 
 const lab = await startTestLab(`machines: { ${KINDS.map((kind) => `${kind}: { kind: ${kind} }`).join(', ')} }`);
 try {
-  const { containers } = lab.site.engine;
+  const { containers } = lab.context.engine;
   const [found] = await containers.list([`${LABEL.copy}=${lab.id}`, `${LABEL.machine}=${KINDS[0]}`]);
   if (!found) throw new Error('the first machine has no container');
   const exec = async (): Promise<string> => text((await containers.get(found.id).exec(['true'])).io);

@@ -1,6 +1,6 @@
 // How long the light commands take, against a Node that does nothing.
 import { execFileSync } from 'node:child_process';
-import { packagePath } from '../src/package-root.ts';
+import { packagePath } from '../src/util/package-root.ts';
 import { compare } from './harness.ts';
 
 const node =

@@ -1,13 +1,14 @@
 // Restoring a VM against booting it: until it answers, with its clock set and its lease taken, and until a command has run.
 import { runProgram } from '../src/control/programs.ts';
 import { openLab } from '../src/lab/open.ts';
-import type { MachinePlan, RunningLab } from '../src/lab/types.ts';
+import type { RunningLab } from '../src/lab/types.ts';
+import type { MachinePlan } from '../src/machines/base/types.ts';
 import { uniqueName } from '../test/support/cli.ts';
 import { startTestLab } from '../test/support/lab.ts';
 import { compare, report, type Samples, time } from './harness.ts';
 
 const seed = await startTestLab('machines: { small: { kind: vm, memory: 256M }, large: { kind: vm, memory: 2G } }');
-const { site, layout } = seed;
+const { context, layout } = seed;
 const tags: string[] = [];
 
 /** By subject: the times that include a first command, which under emulation has all its code to translate. */
@@ -28,7 +29,7 @@ async function saved(plan: MachinePlan): Promise<MachinePlan> {
 
 /** In a new container, on a switch that is already up. */
 async function inNewLab(title: string, plan: MachinePlan): Promise<number> {
-  const lab = await openLab(site, { name: seed.name, layout });
+  const lab = await openLab(context, { name: seed.name, layout });
   try {
     await lab.bringUp([]);
     return await start(title, lab, plan);
@@ -65,5 +66,5 @@ try {
 } finally {
   await seed.bringUp([]);
   await seed.close();
-  for (const tag of tags.reverse()) await site.engine.images.remove(tag);
+  for (const tag of tags.reverse()) await context.engine.images.remove(tag);
 }

@@ -2,7 +2,7 @@
 import { spawnSync } from 'node:child_process';
 import { readdirSync } from 'node:fs';
 import { describeHost } from '../bench/harness.ts';
-import { packagePath } from '../src/package-root.ts';
+import { packagePath } from '../src/util/package-root.ts';
 import setup from '../test/support/global-setup.ts';
 
 const topics = readdirSync(packagePath('bench'))

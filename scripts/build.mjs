@@ -20,7 +20,7 @@ const commonErrors = {
   name: 'common-errors',
   setup(bundler) {
     bundler.onResolve({ filter: /\/errors\.ts$/ }, ({ path, resolveDir }) =>
-      resolve(resolveDir, path) === resolve('src/errors.ts') ? { path: './errors.js', external: true } : null,
+      resolve(resolveDir, path) === resolve('src/util/errors.ts') ? { path: './errors.js', external: true } : null,
     );
   },
 };
@@ -51,8 +51,8 @@ const results = await Promise.all([
       lab: 'src/cli/main.ts',
       index: 'src/index.ts',
       vitest: 'src/vitest.ts',
-      reaper: 'src/lab/reaper-main.ts',
-      publisher: 'src/network/publisher-main.ts',
+      reaper: 'src/context/reaper-main.ts',
+      publisher: 'src/lab/publisher-main.ts',
       'swarm-worker': 'src/swarm/worker-main.ts',
       'swarm-relay': 'src/swarm/relay-main.ts',
     },
@@ -61,7 +61,7 @@ const results = await Promise.all([
   build({ ...split, entryPoints: { 'test-process': 'src/testkit/process/main.ts' } }),
   // As one file, since loading some twenty shared chunks would be a quarter of the time that `lab validate` takes.
   build({ ...shared, entryPoints: { validate: 'src/cli/validate-main.ts' } }),
-  build({ ...shared, entryPoints: { errors: 'src/errors.ts' } }),
+  build({ ...shared, entryPoints: { errors: 'src/util/errors.ts' } }),
   // Runs inside machines, on whatever Node.js their images have.
   build({
     ...shared,

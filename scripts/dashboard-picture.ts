@@ -1,6 +1,6 @@
 // Makes docs/dashboard.svg from a real `lab up tutorial3` in tmux: npm run build && npx tsx scripts/dashboard-picture.ts
 import { rmSync, writeFileSync } from 'node:fs';
-import { packagePath } from '../src/package-root.ts';
+import { packagePath } from '../src/util/package-root.ts';
 import { tempDir } from '../test/support/cli.ts';
 import { Tmux } from '../test/support/tmux.ts';
 import { terminalSvg } from './terminal-svg.ts';

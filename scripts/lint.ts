@@ -1,11 +1,13 @@
-// Runs every linter, also after one has failed. Usage: lint.ts [biome] [shell] [python] [go]
+// Runs every linter, also after one has failed. Usage: lint.ts [biome] [layers] [shell] [python] [go]
+
 import { execFileSync, spawnSync } from 'node:child_process';
 import { existsSync, readFileSync } from 'node:fs';
 import { connectEngine } from '../src/engine/connect.ts';
-import { messageOf } from '../src/errors.ts';
 import { bundledRecipe } from '../src/images/bundled.ts';
-import { packagePath } from '../src/package-root.ts';
+import { messageOf } from '../src/util/errors.ts';
+import { packagePath } from '../src/util/package-root.ts';
 import { printingImageStore } from './image-store.ts';
+import { checkLayers } from './layers.ts';
 
 process.chdir(packagePath());
 const files = execFileSync('git', ['ls-files', '-z', '--cached', '--others', '--exclude-standard'], {
@@ -40,8 +42,14 @@ async function lintGo(): Promise<void> {
   await store.ensure(await bundledRecipe('tools', engine, () => store.base(), 'lint'));
 }
 
+function lintLayers(): void {
+  const problems = checkLayers('src');
+  if (problems.length > 0) throw new Error(['imports must point down', ...problems].join('\n  '));
+}
+
 const linters: Record<string, () => unknown> = {
   biome: () => run('node_modules/.bin/biome', ['check', '--error-on-warnings']),
+  layers: lintLayers,
   shell: () => run('shellcheck', ['--format=gcc', ...written('.sh', /\b(ba|da|a)?sh\b/)]),
   python: lintPython,
   go: lintGo,

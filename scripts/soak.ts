@@ -6,7 +6,7 @@ import { basename, dirname, join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import Docker from 'dockerode';
 import fc from 'fast-check';
-import { poll } from '../src/waiting.ts';
+import { poll } from '../src/util/waiting.ts';
 import { lab, spawnLab, tempLab } from '../test/support/cli.ts';
 import { forgetLab } from '../test/support/job.ts';
 

@@ -1,4 +1,4 @@
-import { escapeMarkup } from '../src/report/text.ts';
+import { escapeMarkup } from '../src/util/words.ts';
 
 const CELL = { width: 8, height: 18 };
 const MARGIN = 12;

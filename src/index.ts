@@ -2,12 +2,12 @@
 import type { Job, JobOptions, LabInput, LabOptions, StartedLab } from './api/types.ts';
 
 export type { Job, JobOptions, Lab, LabInput, LabOptions, StartedLab } from './api/types.ts';
-export { LabError, SetupError, UsageError } from './errors.ts';
+export type { LabEvent, TestStatus } from './model/events.ts';
 export type { JobResults, TestResult } from './report/results-json.ts';
-export type { LabEvent, TestStatus } from './runner/events.ts';
-export type { Capture, Net } from './testkit/net/types.ts';
 export type * from './testkit/public-types.ts';
-export type { Stream, Streams, Task, TaskContext, TaskResult } from './testkit/streams/types.ts';
+export type { Capture, Net } from './testkit/types/net.ts';
+export type { Stream, Streams, Task, TaskContext, TaskResult } from './testkit/types/streams.ts';
+export { LabError, SetupError, UsageError } from './util/errors.ts';
 
 /**
  * Does what `lab up` does. Failed tests, a failed set-up and an abort are told by the result.

@@ -1,5 +1,5 @@
 import { afterAll, beforeAll, type TestAPI, test } from 'vitest';
-import type { Lender, Loan } from './api/lender.ts';
+import type { AcquiredLab, LabFixture } from './api/lab-fixture.ts';
 import type { Lab, LabInput, LabOptions, LabStates } from './api/types.ts';
 
 /** The first run on a machine makes the images, which no test's own time-out allows for. */
@@ -15,27 +15,27 @@ export interface LabFixtures {
 
 /** Gives vitest's `test` with the fixture `lab`. Call it at the top of a test file, or of a `describe`. */
 export function labTest(input: LabInput, { states, ...options }: LabOptions = {}): TestAPI<LabFixtures> {
-  let opening: Promise<Lender> | undefined;
-  let ready: Loan | undefined;
-  const lend = async (wanted: LabStates | undefined): Promise<Loan> => {
-    opening ??= import('./api/lender.ts').then(({ openLender }) => openLender(input, options));
-    return (await opening).lend(wanted);
+  let opening: Promise<LabFixture> | undefined;
+  let ready: AcquiredLab | undefined;
+  const acquire = async (wanted: LabStates | undefined): Promise<AcquiredLab> => {
+    opening ??= import('./api/lab-fixture.ts').then(({ openLabFixture }) => openLabFixture(input, options));
+    return (await opening).acquire(wanted);
   };
-  const takeReady = (): Loan | undefined => {
-    const loan = ready;
+  const takeReady = (): AcquiredLab | undefined => {
+    const acquired = ready;
     ready = undefined;
-    return loan;
+    return acquired;
   };
 
   beforeAll(async () => {
-    ready = await lend(states);
+    ready = await acquire(states);
   }, SET_UP_TIMEOUT_MS);
 
   afterAll(async () => {
-    const lender = await opening?.catch(() => undefined);
+    const fixture = await opening?.catch(() => undefined);
     opening = undefined;
     await takeReady()?.end();
-    await lender?.close();
+    await fixture?.close();
   }, CLEAN_UP_TIMEOUT_MS);
 
   return test.extend<LabFixtures>({
@@ -43,11 +43,11 @@ export function labTest(input: LabInput, { states, ...options }: LabOptions = {}
     lab: async ({ labStates }, use) => {
       const spare = takeReady();
       if (labStates !== states) await spare?.end();
-      const loan = spare && labStates === states ? spare : await lend(labStates);
+      const acquired = spare && labStates === states ? spare : await acquire(labStates);
       try {
-        await use(loan.lab);
+        await use(acquired.lab);
       } finally {
-        await loan.end();
+        await acquired.end();
       }
     },
   });

@@ -1,5 +1,5 @@
 import { setMaxListeners } from 'node:events';
-import type { LabEvent } from '../runner/events.ts';
+import type { LabEvent } from '../model/events.ts';
 
 /** Keeps a listener's error out of the code that emits, which must go on to clean up. */
 export class Listener {

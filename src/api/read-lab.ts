@@ -1,7 +1,7 @@
 import { fileURLToPath } from 'node:url';
-import { UsageError } from '../errors.ts';
+import type { LabSpec } from '../model/spec.ts';
 import { labFromObject, loadLab } from '../spec/load.ts';
-import type { LabSpec } from '../spec/types.ts';
+import { UsageError } from '../util/errors.ts';
 import type { LabInput } from './types.ts';
 
 /** `target` is the lab as the command line would name it. */

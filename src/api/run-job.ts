@@ -1,11 +1,11 @@
 import { resolve } from 'node:path';
-import { UsageError } from '../errors.ts';
+import type { Reporter } from '../model/events.ts';
 import { consoleReporter } from '../report/console.ts';
 import { readResults } from '../report/read.ts';
-import type { Reporter } from '../runner/events.ts';
 import { startJob } from '../runner/job.ts';
 import { keyOf } from '../settings/declarations.ts';
 import { explainSettings } from '../settings/resolve.ts';
+import { UsageError } from '../util/errors.ts';
 import { Listener } from './listener.ts';
 import { readLab } from './read-lab.ts';
 import type { Job, JobOptions } from './types.ts';

@@ -1,7 +1,7 @@
+import type { LabEvent, TestRef } from '../model/events.ts';
 import type { JobResults } from '../report/results-json.ts';
-import type { LabEvent, TestRef } from '../runner/events.ts';
 import type { SettingOptions } from '../settings/sources.ts';
-import type { TestContext } from '../testkit/context.ts';
+import type { TestContext } from '../testkit/runtime/test-context.ts';
 
 /** What `lab up` takes (a file, a folder or a name), a `file:` URL, or the data that a lab file would hold. */
 export type LabInput = string | URL | Readonly<Record<string, unknown>>;

@@ -6,7 +6,7 @@ import { resultsVerbs } from './groups/results.ts';
 import { runVerbs } from './groups/run.ts';
 import { runningLabVerbs } from './groups/running-lab.ts';
 import { statesVerbs } from './groups/states.ts';
-import type { Verb } from './verb.ts';
+import type { Verb } from './support/verb.ts';
 
 export const VERBS: readonly Verb[] = [
   ...engineVerbs,

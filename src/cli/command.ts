@@ -1,8 +1,8 @@
 import { once } from 'node:events';
-import { reportFailure } from './failure.ts';
 import { watchForInterruption } from './interruption.ts';
-import { parseCommandLine } from './program.ts';
-import type { Verb } from './verb.ts';
+import { reportFailure } from './support/failure.ts';
+import { parseCommandLine } from './support/program.ts';
+import type { Verb } from './support/verb.ts';
 
 const READER_PATIENCE_MS = 2000;
 
@@ -14,7 +14,7 @@ async function runVerb(verbs: readonly Verb[], signal: AbortSignal): Promise<num
     const [{ explainSettings }, { run }] = await Promise.all([import('../settings/resolve.ts'), verb.load()]);
     signal.throwIfAborted();
     const { settings, sources } = explainSettings({ flags });
-    return (await run({ args, options, settings, settingSources: sources, signal })) ?? 0;
+    return (await run({ args, options, verbs, settings, settingSources: sources, signal })) ?? 0;
   } catch (error) {
     // What a verb throws on its way out of an interruption is not news.
     return signal.aborted ? signal.reason.exitStatus : reportFailure(error);

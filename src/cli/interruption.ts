@@ -1,7 +1,7 @@
 import { setMaxListeners } from 'node:events';
 import { constants } from 'node:os';
-import { codeOf, LabError, messageOf, SetupError } from '../errors.ts';
-import { reportFailure } from './failure.ts';
+import { codeOf, LabError, messageOf, SetupError } from '../util/errors.ts';
+import { reportFailure } from './support/failure.ts';
 
 /** `npm start` passes on the Ctrl-C that the terminal has already sent to the whole group; that is not a second one. */
 const ECHO_WINDOW_MS = 200;

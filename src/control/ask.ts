@@ -1,4 +1,4 @@
-import { within } from '../waiting.ts';
+import { within } from '../util/waiting.ts';
 import { type Agent, AgentError, open } from './channel.ts';
 import type { AgentRequest } from './requests.ts';
 

@@ -1,8 +1,8 @@
 import type { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { pipeline } from 'node:stream/promises';
-import { SetupError } from '../errors.ts';
-import { within } from '../waiting.ts';
+import { SetupError } from '../util/errors.ts';
+import { within } from '../util/waiting.ts';
 import type { AskOptions } from './ask.ts';
 import { type Agent, type Channel, open } from './channel.ts';
 import type { AgentRequest, Exit, ProcessOptions } from './requests.ts';

@@ -1,7 +1,7 @@
-import { messageOf } from '../errors.ts';
+import { messageOf } from '../util/errors.ts';
 import type { Agent } from './channel.ts';
 import type { Frame } from './frames.ts';
-import { unreachable } from './link.ts';
+import { unreachable } from './multiplexer.ts';
 
 export interface Connection extends Agent {
   readonly lost: Promise<unknown>;

@@ -1,9 +1,9 @@
 import type { Duplex } from 'node:stream';
-import { codeOf, messageOf } from '../errors.ts';
-import type { LabActions, LabControl } from '../lab/types.ts';
+import { codeOf, messageOf } from '../util/errors.ts';
 import { type Agent, Channel, open } from './channel.ts';
 import { encodeFrame, errorFrame, type Frame, FrameType, frameDecoder, jsonFrame } from './frames.ts';
-import { Link } from './link.ts';
+import type { LabActions, LabControl } from './lab-control.ts';
+import { Multiplexer } from './multiplexer.ts';
 
 /** `machine` is null for the switch. */
 type Relayed =
@@ -70,7 +70,7 @@ export interface RelayedLab extends LabControl {
 }
 
 export function connectLab(io: Duplex, facts: Pick<LabControl, 'name' | 'layout' | 'machines'>): RelayedLab {
-  const link = new Link(io, () => 'the lab is gone');
+  const link = new Multiplexer(io, () => 'the lab is gone');
   const agent = (machine: string | null): Agent => ({
     connect: (request, receive) => link.connect({ to: 'agent', machine, request }, receive),
   });

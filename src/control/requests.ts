@@ -1,4 +1,4 @@
-import type { NetworkRequest } from '../network/requests.ts';
+import type { NetworkRequest } from './network-requests.ts';
 
 /** The read-only folder, in every machine, that holds the agent and busybox. */
 export const TOOLS_DIR = '/.labrig';

@@ -1,6 +1,6 @@
 import { type Agent, MACHINE_DOWN } from './channel.ts';
 import { errorFrame, type Frame, FrameType } from './frames.ts';
-import { unreachable } from './link.ts';
+import { unreachable } from './multiplexer.ts';
 
 /** One lasting handle on an agent that comes and goes, as a machine's does with each boot. */
 export class SwitchedAgent implements Agent {

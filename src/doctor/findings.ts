@@ -1,7 +1,7 @@
 import type { Engine, EngineInfo } from '../engine/types.ts';
-import { LabError, messageOf } from '../errors.ts';
 import type { DeviceProbe, KvmProbe } from '../machines/vm/accelerator.ts';
 import { largestNetwork, neighbourRemedy } from '../network/limits.ts';
+import { LabError, messageOf } from '../util/errors.ts';
 
 export interface Finding {
   check: string;

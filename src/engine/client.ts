@@ -1,7 +1,7 @@
 import { get } from 'node:http';
 import Docker from 'dockerode';
-import { codeOf, EXIT_SETUP, LabError, messageOf } from '../errors.ts';
-import { within } from '../waiting.ts';
+import { codeOf, EXIT_SETUP, LabError, messageOf } from '../util/errors.ts';
+import { within } from '../util/waiting.ts';
 import type { Endpoint } from './endpoint.ts';
 import { EngineAgent } from './transport.ts';
 

@@ -1,5 +1,5 @@
 import { resolve } from 'node:path';
-import { codeOf, messageOf, SetupError } from '../errors.ts';
+import { codeOf, messageOf, SetupError } from '../util/errors.ts';
 import { isAtLeast } from './api-version.ts';
 import { EngineError } from './client.ts';
 import type { Environment } from './docker-config.ts';

@@ -1,5 +1,5 @@
 import { execFile } from 'node:child_process';
-import { codeOf, SetupError } from '../errors.ts';
+import { codeOf, SetupError } from '../util/errors.ts';
 import { type Environment, readDockerConfig } from './docker-config.ts';
 import { DOCKER_HUB, registryOf } from './reference.ts';
 

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
-import { codeOf, messageOf, SetupError } from '../errors.ts';
+import { codeOf, messageOf, SetupError } from '../util/errors.ts';
 
 export type Environment = Readonly<Record<string, string | undefined>>;
 

@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto';
 import { existsSync, readFileSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
-import { SetupError } from '../errors.ts';
+import { SetupError } from '../util/errors.ts';
 import { dockerConfigDir, type Environment, readDockerConfig, readJsonFile } from './docker-config.ts';
 
 export interface TlsSettings {

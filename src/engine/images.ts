@@ -1,6 +1,6 @@
 import type { Readable } from 'node:stream';
 import type Docker from 'dockerode';
-import { EXIT_SETUP, LabError, SetupError, UsageError } from '../errors.ts';
+import { EXIT_SETUP, LabError, SetupError, UsageError } from '../util/errors.ts';
 import { BULK_TIMEOUT_MS, type Client, ignoreMissing, remedyFor, removal, statusOf } from './client.ts';
 import type { Environment } from './docker-config.ts';
 import { BuildLog, followMessages, type ProgressMessage, transferTracker } from './progress.ts';

@@ -16,3 +16,5 @@ export const LABEL = {
   /** JSON: the opener's note, and how many machines the lab has. */
   record: 'labrig.record',
 } as const;
+
+export type Labels = Record<string, string>;

@@ -1,5 +1,6 @@
 import type { Readable } from 'node:stream';
 import { stripVTControlCharacters } from 'node:util';
+import { LineBuffer } from '../util/lines.ts';
 
 /** One line of the answer to a build, import, pull or push. */
 export interface ProgressMessage {
@@ -18,11 +19,9 @@ export async function followMessages(
   onMessage: (message: ProgressMessage) => void,
 ): Promise<string | undefined> {
   let failure: string | undefined;
-  let partial = '';
+  const buffer = new LineBuffer();
   for await (const chunk of stream.setEncoding('utf8')) {
-    const lines = (partial + chunk).split('\n');
-    partial = lines.pop() ?? '';
-    for (const line of lines.filter((text) => text.trim())) {
+    for (const line of buffer.push(chunk).filter((text) => text.trim())) {
       const message: ProgressMessage = JSON.parse(line);
       failure ??= message.errorDetail?.message ?? message.error;
       onMessage(message);

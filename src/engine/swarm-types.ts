@@ -1,4 +1,4 @@
-import type { Labels } from './types.ts';
+import type { Labels } from './labels.ts';
 
 /** Where a container that is given its node's engine finds it, and where every node must have it. */
 export const NODE_SOCKET = '/var/run/docker.sock';

@@ -1,5 +1,5 @@
 import type Docker from 'dockerode';
-import { poll } from '../waiting.ts';
+import { poll } from '../util/waiting.ts';
 import { type Client, ignoreMissing } from './client.ts';
 import type { Environment } from './docker-config.ts';
 import { NODE_SOCKET, type Swarm, type SwarmJob, type SwarmTask } from './swarm-types.ts';

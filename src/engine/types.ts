@@ -1,7 +1,7 @@
 import type { Duplex, Readable } from 'node:stream';
+import type { Labels } from './labels.ts';
 import type { Swarm } from './swarm-types.ts';
 
-export type Labels = Record<string, string>;
 /** `key` or `key=value`; all must match. */
 export type LabelFilter = readonly string[];
 

@@ -2,13 +2,13 @@ import { createReadStream } from 'node:fs';
 import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { createInterface } from 'node:readline';
 import { execa } from 'execa';
 import { LABEL } from '../engine/labels.ts';
 import type { Engine, Progress } from '../engine/types.ts';
-import { messageOf, SetupError } from '../errors.ts';
-import { packagePath } from '../package-root.ts';
-import { findProgram } from '../programs.ts';
+import { messageOf, SetupError } from '../util/errors.ts';
+import { findProgram } from '../util/find-program.ts';
+import { onLines } from '../util/lines.ts';
+import { packagePath } from '../util/package-root.ts';
 import { BASE_TAG, SUITE } from './base-tag.ts';
 
 const SLIM_IMAGE = `debian:${SUITE}-slim`;
@@ -82,7 +82,7 @@ async function runBootstrap(args: string[], archive: string, { signal, onProgres
   const timer = setTimeout(stop, BOOTSTRAP_TIMEOUT_MS);
   signal?.addEventListener('abort', stop);
   if (signal?.aborted) stop();
-  createInterface({ input: child.stderr }).on('line', (line) => onProgress?.(line.replace(/^I: /, '')));
+  onLines(child.stderr, (line) => onProgress?.(line.replace(/^I: /, '')));
   try {
     const { failed, stderr } = await child;
     if (failed) throw new Error(['mmdebstrap failed:', ...stderr.split('\n').slice(-10)].join('\n    '));

@@ -1,6 +1,6 @@
 import type { Stats } from 'node:fs';
 import type { Engine } from '../engine/types.ts';
-import { packagePath } from '../package-root.ts';
+import { packagePath } from '../util/package-root.ts';
 import { BASE_TAG } from './base-tag.ts';
 import { hashContext, listContext, packContext } from './context.ts';
 import type { BundledImage, ImageRecipe } from './types.ts';

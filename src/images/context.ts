@@ -3,7 +3,7 @@ import { createReadStream, lstatSync, readdirSync, readFileSync, readlinkSync, t
 import { join } from 'node:path';
 import { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
-import { messageOf, SetupError } from '../errors.ts';
+import { messageOf, SetupError } from '../util/errors.ts';
 
 export interface ContextEntry {
   /** Inside the context, with forward slashes. */

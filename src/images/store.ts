@@ -1,12 +1,12 @@
 import { createHash } from 'node:crypto';
 import { LABEL } from '../engine/labels.ts';
 import type { Engine, ImageDetails, Progress } from '../engine/types.ts';
-import { messageOf, SetupError } from '../errors.ts';
-import type { Emit } from '../runner/events.ts';
+import type { Emit } from '../model/events.ts';
 import type { Settings } from '../settings/types.ts';
+import { messageOf, SetupError } from '../util/errors.ts';
+import { withLock } from '../util/lock.ts';
 import { BASE_TAG } from './base-tag.ts';
 import { bundledRecipe } from './bundled.ts';
-import { inTurn } from './turn.ts';
 import type { BundledImage, ImagePool, ImageRecipe, ImageStore } from './types.ts';
 
 const PROGRESS_INTERVAL_MS = 200;
@@ -57,13 +57,13 @@ export function createImageStore({ engine, emit, signal, pull, pool }: ImageStor
 
   /** Processes that share `turn` make their images one after another. */
   function findOrMake(tag: string, title: string, turn: string, make: (progress: Progress) => Promise<void>) {
-    const makeInTurn = (progress: Reporting): Promise<void> => {
+    const makeWithLock = (progress: Reporting): Promise<void> => {
       const onWait = (): void => progress.onProgress('waiting for another lab process that is making it');
-      return inTurn(`${engine.url} ${turn}`, { signal, onWait }, async () => {
+      return withLock(`${engine.url} ${turn}`, { signal, onWait }, async () => {
         if (!(await engine.images.inspect(tag))) await make(progress);
       });
     };
-    return once(`made ${tag}`, async () => (await engine.images.inspect(tag)) ?? produce(tag, title, makeInTurn));
+    return once(`made ${tag}`, async () => (await engine.images.inspect(tag)) ?? produce(tag, title, makeWithLock));
   }
 
   async function fromPool(tag: string, progress: Progress): Promise<boolean> {

@@ -1,5 +1,5 @@
 import type { ImageDetails, Progress } from '../engine/types.ts';
-import type { ImageSource } from '../spec/types.ts';
+import type { ImageSource } from '../model/spec.ts';
 
 /** The folders under images/ that hold a Dockerfile. */
 export type BundledImage = 'guest' | 'tools' | 'switch' | 'vm';

@@ -1,8 +1,8 @@
-import { UsageError } from '../errors.ts';
+import type { LabActions } from '../control/lab-control.ts';
 import { consoleTail } from '../machines/console.ts';
 import type { Machine } from '../machines/machine.ts';
 import { VmHardware } from '../machines/vm/vm.ts';
-import type { LabActions } from './types.ts';
+import { UsageError } from '../util/errors.ts';
 
 /** How long each key is held. The next waits twice that, as the keyboard buffers only a few. */
 const KEY_HOLD_MS = 20;

@@ -1,6 +1,6 @@
 import { LABEL } from '../engine/labels.ts';
 import type { ContainerSummary, Engine } from '../engine/types.ts';
-import { allFinished } from '../waiting.ts';
+import { allFinished } from '../util/waiting.ts';
 
 export interface LabListing {
   name: string;

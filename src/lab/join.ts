@@ -1,9 +1,10 @@
+import type { RunContext } from '../context/run-context.ts';
 import { ask } from '../control/ask.ts';
-import { EXIT_USAGE, LabError, SetupError, UsageError } from '../errors.ts';
-import { AgentContainer } from '../machines/agent-container.ts';
+import { AgentContainer } from '../machines/base/agent-container.ts';
+import { EXIT_USAGE, LabError, SetupError, UsageError } from '../util/errors.ts';
 import { type LabListing, listLabs } from './inventory.ts';
 import { LAB_RECORD_VERSION, LabCopy, type LabRecord } from './lab-copy.ts';
-import type { RunningLab, Site } from './types.ts';
+import type { RunningLab } from './types.ts';
 
 export const NOT_RUNNING = 'ERR_LAB_NOT_RUNNING';
 
@@ -30,24 +31,28 @@ export async function runningLabName(target: string): Promise<string> {
  * Connects to a detached lab; of several copies, the newest. Throws with the code NOT_RUNNING if there is none.
  * `only` names the one machine or role that will be used, which spares connecting to the rest.
  */
-export async function joinLab(site: Site, target: string, { only }: { only?: string } = {}): Promise<JoinedLab> {
-  const labs = await listLabs(site.engine);
+export async function joinLab(
+  context: RunContext,
+  target: string,
+  { only }: { only?: string } = {},
+): Promise<JoinedLab> {
+  const labs = await listLabs(context.engine);
   for (const { life, switchId } of (await findLabs(labs, target)).reverse()) {
     if (life !== 'detached' || switchId === undefined) continue;
-    const box = await AgentContainer.join(site, "the lab's switch", switchId);
-    const record = await ask<LabRecord | null>(box.agent, { op: 'memo', name: 'lab' });
+    const container = await AgentContainer.join(context, "the lab's switch", switchId);
+    const record = await ask<LabRecord | null>(container.agent, { op: 'memo', name: 'lab' });
     if (record?.version === LAB_RECORD_VERSION) {
       const { id, name, layout, note } = record;
-      const lab = new LabCopy(site, { id, name, layout, note, keepable: true });
+      const lab = new LabCopy(context, { id, name, layout, note, keepable: true });
       try {
-        await lab.adopt(box, record, only === undefined ? undefined : machineNamed(layout, only));
+        await lab.adopt(container, record, only === undefined ? undefined : machineNamed(layout, only));
       } catch (error) {
-        box.disconnect();
+        container.disconnect();
         throw error;
       }
       return lab;
     }
-    box.disconnect();
+    container.disconnect();
     // Without a record, its run is still using it.
     if (record)
       throw new SetupError(`${target} was started by a newer labrig`, {

@@ -1,21 +1,23 @@
 import type { Readable } from 'node:stream';
+import type { RunContext } from '../context/run-context.ts';
 import { ask } from '../control/ask.ts';
 import type { Agent, Channel } from '../control/channel.ts';
+import type { LabActions } from '../control/lab-control.ts';
+import type { Labels } from '../engine/labels.ts';
 import { LABEL } from '../engine/labels.ts';
-import type { Labels } from '../engine/types.ts';
-import { UsageError } from '../errors.ts';
-import type { AgentContainer } from '../machines/agent-container.ts';
+import type { AgentContainer } from '../machines/base/agent-container.ts';
+import { startWithTools } from '../machines/base/tools.ts';
+import type { MachineContext, MachinePlan } from '../machines/base/types.ts';
 import { consoleStream } from '../machines/console.ts';
 import { Machine, type MachineRecord } from '../machines/machine.ts';
-import { startWithTools } from '../machines/tools.ts';
-import type { Surroundings } from '../machines/types.ts';
+import type { Layout } from '../model/layout.ts';
+import type { ImageSource, MachineKind } from '../model/spec.ts';
 import { largestNetwork } from '../network/limits.ts';
-import type { Layout } from '../network/types.ts';
-import type { ImageSource, MachineKind } from '../spec/types.ts';
-import { allFinished } from '../waiting.ts';
+import { UsageError } from '../util/errors.ts';
+import { allFinished } from '../util/waiting.ts';
 import { createActions, vmOf } from './actions.ts';
-import { SwitchBox } from './switch-box.ts';
-import type { LabActions, MachinePlan, RunningLab, Site } from './types.ts';
+import { SwitchContainer } from './switch-container.ts';
+import type { RunningLab } from './types.ts';
 
 export interface LabIdentity {
   id: string;
@@ -33,7 +35,7 @@ export interface LabRecord extends LabIdentity {
 }
 
 export const LAB_RECORD_VERSION = 1;
-const STOCK_NEIGHBOUR_LIMIT = 1024;
+const DEFAULT_NEIGHBOUR_LIMIT = 1024;
 
 type DeathListener = Parameters<RunningLab['onDeath']>[0];
 
@@ -45,10 +47,10 @@ export class LabCopy implements RunningLab {
   readonly switchAgent: Agent;
   readonly actions: LabActions;
 
-  readonly #site: Site;
+  readonly #context: RunContext;
   readonly #identity: LabIdentity;
-  readonly #switch: SwitchBox;
-  readonly #around: Surroundings;
+  readonly #switch: SwitchContainer;
+  readonly #machineContext: MachineContext;
   readonly #machines = new Map<string, Machine>();
   /** Containers that a test added. */
   readonly #extras = new Map<string, AgentContainer>();
@@ -59,15 +61,15 @@ export class LabCopy implements RunningLab {
   #stored: Map<string, string> | undefined;
   #closing: Promise<void> | undefined;
 
-  constructor(site: Site, identity: LabIdentity) {
+  constructor(context: RunContext, identity: LabIdentity) {
     ({ id: this.id, name: this.name, layout: this.layout, note: this.note } = identity);
-    this.#site = site;
+    this.#context = context;
     this.#identity = identity;
-    this.#switch = new SwitchBox(site, this.layout, (part) => this.#identify(part, part));
+    this.#switch = new SwitchContainer(context, this.layout, (part) => this.#identify(part, part));
     this.#switch.onLost = (message) => this.#announce({ machine: 'switch', message, console: '' });
     this.switchAgent = this.#switch.agent;
-    this.#around = {
-      site,
+    this.#machineContext = {
+      context,
       layout: this.layout,
       fabric: () => this.#networkReady.then(() => this.#switch.fabric),
       identify: (machine) => this.#identify('machine', machine),
@@ -85,11 +87,11 @@ export class LabCopy implements RunningLab {
   }
 
   /** Takes over a detached lab. With `only`, the other machines are not connected to. */
-  async adopt(switchBox: AgentContainer, record: LabRecord, only?: string): Promise<void> {
+  async adopt(switchContainer: AgentContainer, record: LabRecord, only?: string): Promise<void> {
     const stored = new Map<string, string>();
     this.#stored = stored;
-    this.#site.custody.spare(this.id);
-    this.#switch.adopt(switchBox);
+    this.#context.reaper.spare(this.id);
+    this.#switch.adopt(switchContainer);
     await allFinished(
       record.machines.map(async ({ name, kind }) => {
         const machine = this.#add(name, kind);
@@ -114,7 +116,7 @@ export class LabCopy implements RunningLab {
 
   async bringUp(plans: readonly MachinePlan[]): Promise<void> {
     // The switch checks the kernel's limits, which a large lab should hear of before its machines start.
-    if (plans.length > largestNetwork(STOCK_NEIGHBOUR_LIMIT)) await this.#networkReady;
+    if (plans.length > largestNetwork(DEFAULT_NEIGHBOUR_LIMIT)) await this.#networkReady;
     const cleared = this.#clear(plans);
     const loads = plans.map(async (plan) => {
       const { name, kind } = plan.machine.spec;
@@ -158,7 +160,7 @@ export class LabCopy implements RunningLab {
       machines: this.machines,
     } satisfies LabRecord);
     this.#stored = stored;
-    this.#site.custody.spare(this.id);
+    this.#context.reaper.spare(this.id);
   }
 
   /** Writes only what this process has changed, so that it never undoes the work of another that joined the lab. */
@@ -210,7 +212,7 @@ export class LabCopy implements RunningLab {
     const leaving = previous.filter(({ name, kind }) => kinds.get(name) !== kind);
     for (const machine of leaving) {
       this.#machines.delete(machine.name);
-      this.#site.custody.inBackground(machine.remove());
+      this.#context.reaper.inBackground(machine.remove());
     }
     const stopped = Promise.all(previous.filter((one) => !leaving.includes(one)).map((machine) => machine.discard()));
     this.#networkReady = Promise.all([this.#networkReady, stopped]).then(async () => {
@@ -221,8 +223,8 @@ export class LabCopy implements RunningLab {
   }
 
   #add(name: string, kind: MachineKind): Machine {
-    const machine = new Machine(name, kind, this.#around, {
-      onStatus: (status) => this.#site.emit({ type: 'machine', copy: this.id, machine: status }),
+    const machine = new Machine(name, kind, this.#machineContext, {
+      onStatus: (status) => this.#context.emit({ type: 'machine', copy: this.id, machine: status }),
       onDeath: (death) => this.#announce(death),
     });
     this.#machines.set(name, machine);
@@ -241,17 +243,17 @@ export class LabCopy implements RunningLab {
     if (source.kind === 'disk') throw new UsageError(`the stream "${name}" is a container, so it cannot have a disk`);
     if (this.#machines.has(name) || this.#extras.has(name))
       throw new UsageError(`"${name}" already names a machine or a container`);
-    const { id: image, config } = await this.#site.images.resolve(source);
-    const box = await startWithTools(this.#site, `the container "${name}"`, {
+    const { id: image, config } = await this.#context.images.resolve(source);
+    const container = await startWithTools(this.#context, `the container "${name}"`, {
       ...this.#identify('helper', name),
       image,
     });
-    this.#extras.set(name, box);
-    await ask(box.agent, { op: 'configure', user: config.user, cwd: config.workingDir, env: config.env });
+    this.#extras.set(name, container);
+    await ask(container.agent, { op: 'configure', user: config.user, cwd: config.workingDir, env: config.env });
   }
 
   #dropExtras(): void {
-    for (const box of this.#extras.values()) this.#site.custody.inBackground(box.remove());
+    for (const container of this.#extras.values()) this.#context.reaper.inBackground(container.remove());
     this.#extras.clear();
   }
 
@@ -260,7 +262,7 @@ export class LabCopy implements RunningLab {
   }
 
   #identify(part: string, member: string): { name: string; labels: Labels } {
-    const serial = `${this.#site.runId.slice(0, 4)}${++this.#containersMade}`;
+    const serial = `${this.#context.runId.slice(0, 4)}${++this.#containersMade}`;
     return {
       name: `labrig-${this.name}-${this.id}-${member}-${serial}`.replace(/[^\w.-]/g, '_'),
       labels: {

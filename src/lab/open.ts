@@ -1,7 +1,8 @@
 import { randomBytes } from 'node:crypto';
-import type { Layout } from '../network/types.ts';
+import type { RunContext } from '../context/run-context.ts';
+import type { Layout } from '../model/layout.ts';
 import { LabCopy } from './lab-copy.ts';
-import type { RunningLab, Site } from './types.ts';
+import type { RunningLab } from './types.ts';
 
 export interface OpenOptions {
   name: string;
@@ -14,10 +15,10 @@ export interface OpenOptions {
 
 /** A new copy of a lab, with its switch starting and no machine yet. */
 export async function openLab(
-  site: Site,
+  context: RunContext,
   { name, layout, keepable = false, note = {} }: OpenOptions,
 ): Promise<RunningLab> {
-  const lab = new LabCopy(site, { id: randomBytes(4).toString('hex'), name, layout, keepable, note });
+  const lab = new LabCopy(context, { id: randomBytes(4).toString('hex'), name, layout, keepable, note });
   lab.startSwitch();
   return lab;
 }

@@ -1,15 +1,14 @@
 import { ask } from '../control/ask.ts';
 import type { Agent } from '../control/channel.ts';
-import type { PreparedMachine } from '../lab/types.ts';
 import { machineNeeds } from '../network/needs.ts';
+import type { MachineContext, PreparedMachine } from './base/types.ts';
 import { awaitSystemd, runsSystemd } from './systemd.ts';
-import type { Surroundings } from './types.ts';
 
 /** Sets up a machine that started without its memory, and waits for its boot. Gives whether another init runs it. */
 export async function configureMachine(
   agent: Agent,
   { spec, config }: PreparedMachine,
-  { layout, site: { signal } }: Surroundings,
+  { layout, context: { signal } }: MachineContext,
 ): Promise<boolean> {
   const inKernel = spec.kind === 'vm' && {
     hostname: spec.name,

@@ -1,17 +1,16 @@
 import { type Agent, AgentError, MACHINE_DOWN } from '../control/channel.ts';
 import { SwitchedAgent } from '../control/switched-agent.ts';
-import type { Labels } from '../engine/types.ts';
-import { LabError, messageOf, SetupError, UsageError } from '../errors.ts';
-import type { MachinePlan, StartupAction } from '../lab/types.ts';
-import type { MachineStatus } from '../runner/events.ts';
-import type { MachineKind } from '../spec/types.ts';
+import type { Labels } from '../engine/labels.ts';
+import type { MachineStatus } from '../model/events.ts';
+import type { MachineKind, StartupAction } from '../model/spec.ts';
+import { LabError, messageOf, SetupError, UsageError } from '../util/errors.ts';
+import { UNOWNED_LABELS } from './base/labels.ts';
+import type { Hardware, HardwareRecord, MachineContext, MachinePlan, PoweredOn, Stop } from './base/types.ts';
 import { configureMachine } from './configure.ts';
 import { consoleTail, type LogSource } from './console.ts';
 import { ContainerHardware } from './container/container.ts';
-import { UNOWNED_LABELS } from './labels.ts';
 import { Programs } from './programs.ts';
 import { startupLabels, storedStartup } from './startup.ts';
-import type { Hardware, HardwareRecord, PoweredOn, Stop, Surroundings } from './types.ts';
 import { VmHardware } from './vm/vm.ts';
 
 export interface MachineWatcher {
@@ -34,7 +33,7 @@ export class Machine {
   /** Leads to whichever boot of the machine is current. */
   readonly agent: SwitchedAgent;
 
-  readonly #around: Surroundings;
+  readonly #lab: MachineContext;
   readonly #watcher: MachineWatcher;
   readonly #snapshots = new Map<string, { number: number; startup: StartupAction[] }>();
   #lastSnapshot = 0;
@@ -44,24 +43,24 @@ export class Machine {
   #status: MachineStatus['status'] = 'off';
   #turn: Promise<unknown> = Promise.resolve();
 
-  constructor(name: string, kind: MachineKind, around: Surroundings, watcher: MachineWatcher) {
+  constructor(name: string, kind: MachineKind, lab: MachineContext, watcher: MachineWatcher) {
     this.name = name;
     this.kind = kind;
-    this.#around = around;
+    this.#lab = lab;
     this.#watcher = watcher;
     this.agent = new SwitchedAgent(`${name} has not been started`);
-    this.hardware = kind === 'vm' ? new VmHardware(name, around) : new ContainerHardware(name, around);
+    this.hardware = kind === 'vm' ? new VmHardware(name, lab) : new ContainerHardware(name, lab);
     this.hardware.onStop = (stop) => void this.#onStop(stop);
   }
 
   /** Starts clean and joins the network. The function returned starts its programs, once its peers are there too. */
   load(plan: MachinePlan): Promise<() => Promise<void>> {
-    return this.#inTurn(async () => {
+    return this.#withLock(async () => {
       this.#plan = plan;
       this.#snapshots.clear();
-      this.#startup = await storedStartup(this.#around.site, plan);
+      this.#startup = await storedStartup(this.#lab.context, plan);
       const finish = await this.#boot(plan.state ? 'restoring' : 'booting', () => this.hardware.load(plan));
-      return () => this.#inTurn(finish);
+      return () => this.#withLock(finish);
     });
   }
 
@@ -89,35 +88,35 @@ export class Machine {
 
   discard(): Promise<void> {
     this.#down('off', `${this.name} was stopped`, { quietly: true });
-    return this.#inTurn(() => this.hardware.discard());
+    return this.#withLock(() => this.hardware.discard());
   }
 
   async remove(): Promise<void> {
     this.#down('removed', `${this.name} was removed`);
     // Removing it first ends whatever is under way; that may still have made a container.
     await this.hardware.remove().catch(() => {});
-    await this.#inTurn(() => this.hardware.remove());
+    await this.#withLock(() => this.hardware.remove());
   }
 
   reboot(): Promise<void> {
-    return this.#inTurn(async () => {
+    return this.#withLock(async () => {
       await this.#powerOff(true);
       await this.#powerOn();
     });
   }
 
   crash(): Promise<void> {
-    return this.#inTurn(() => this.#powerOff(false));
+    return this.#withLock(() => this.#powerOff(false));
   }
 
   start(): Promise<void> {
-    return this.#inTurn(async () => {
+    return this.#withLock(async () => {
       if (this.#status === 'off' || this.#status === 'dead') await this.#powerOn();
     });
   }
 
   pause(): Promise<void> {
-    return this.#inTurn(async () => {
+    return this.#withLock(async () => {
       if (this.#status === 'paused') return;
       this.#mustRun('paused');
       await this.hardware.pause();
@@ -126,11 +125,11 @@ export class Machine {
   }
 
   resume(): Promise<void> {
-    return this.#inTurn(() => this.#resume());
+    return this.#withLock(() => this.#resume());
   }
 
   save(name: string): Promise<void> {
-    return this.#inTurn(async () => {
+    return this.#withLock(async () => {
       this.#mustRun('saved');
       const number = ++this.#lastSnapshot;
       await this.hardware.save(number);
@@ -139,7 +138,7 @@ export class Machine {
   }
 
   restore(name: string): Promise<void> {
-    return this.#inTurn(async () => {
+    return this.#withLock(async () => {
       const snapshot = this.#snapshots.get(name);
       if (!snapshot) {
         const known = [...this.#snapshots.keys()].join(', ') || 'none';
@@ -151,7 +150,7 @@ export class Machine {
   }
 
   commit({ tag, labels }: { tag: string; labels: Labels }): Promise<string> {
-    return this.#inTurn(() => {
+    return this.#withLock(() => {
       this.#mustRun('saved');
       return this.hardware.commit({ tag, labels: { ...UNOWNED_LABELS, ...startupLabels(this.#startup), ...labels } });
     });
@@ -175,8 +174,8 @@ export class Machine {
     const { warm, underInit } = await this.#withConsole(failure, async () => {
       const { agent, warm } = await power();
       this.#use(agent);
-      const underInit = !warm && (await configureMachine(this.agent, this.#plan.machine, this.#around));
-      await (await this.#around.fabric()).join({ name: this.name, kind: this.kind, agent });
+      const underInit = !warm && (await configureMachine(this.agent, this.#plan.machine, this.#lab));
+      await (await this.#lab.fabric()).join({ name: this.name, kind: this.kind, agent });
       return { warm, underInit };
     });
     const startMs = performance.now() - startedAt;
@@ -189,7 +188,7 @@ export class Machine {
   async #startPrograms(underInit: boolean): Promise<void> {
     const warn = (text: string): void => {
       if (this.#status === 'running' || this.#status === 'booting')
-        this.#around.site.emit({ type: 'notice', level: 'warning', text });
+        this.#lab.context.emit({ type: 'notice', level: 'warning', text });
     };
     await this.#programs.startMain(this.#plan.machine, underInit, warn);
     for (const action of this.#startup) await this.#programs.perform(action);
@@ -226,7 +225,7 @@ export class Machine {
     try {
       return await work();
     } catch (error) {
-      this.#around.site.signal.throwIfAborted();
+      this.#lab.context.signal.throwIfAborted();
       const tail = await consoleTail(this.logSources());
       const message = `${prefix}${messageOf(error)}${tail && `\nThe end of its console:\n${tail.replace(/^/gm, '  ')}`}`;
       throw new SetupError(message, { cause: error, remedy: error instanceof LabError ? error.remedy : undefined });
@@ -235,7 +234,7 @@ export class Machine {
 
   #use(agent: Agent): void {
     this.agent.use(agent);
-    this.#programs = new Programs(this.name, this.agent, this.#around.site.signal);
+    this.#programs = new Programs(this.name, this.agent, this.#lab.context.signal);
   }
 
   #mustRun(done: string): void {
@@ -254,7 +253,7 @@ export class Machine {
     this.#watcher.onStatus({ name: this.name, kind: this.kind, status, state: this.#plan?.state?.name, ...more });
   }
 
-  #inTurn<T>(work: () => Promise<T>): Promise<T> {
+  #withLock<T>(work: () => Promise<T>): Promise<T> {
     const done = this.#turn.then(work);
     this.#turn = done.catch(() => {});
     return done;

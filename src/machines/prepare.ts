@@ -1,12 +1,13 @@
+import type { RunContext } from '../context/run-context.ts';
 import type { ImageConfig, ImageDetails } from '../engine/types.ts';
-import { SetupError, UsageError } from '../errors.ts';
-import type { PreparedMachine, Site } from '../lab/types.ts';
-import type { MachineSpec } from '../spec/types.ts';
-import { allFinished } from '../waiting.ts';
+import type { MachineSpec } from '../model/spec.ts';
+import { SetupError, UsageError } from '../util/errors.ts';
+import { allFinished } from '../util/waiting.ts';
+import { toolsVolume } from './base/tools.ts';
+import type { PreparedMachine } from './base/types.ts';
 import { importDisk } from './disk/import.ts';
-import { toolsVolume } from './tools.ts';
+import { vmSize } from './qemu/arguments.ts';
 import { chooseAcceleration } from './vm/accelerator.ts';
-import { vmSize } from './vm/arguments.ts';
 import { imageDisk } from './vm/image-disk.ts';
 
 /** Part of every VM state's key. Raise it when QEMU's arguments change, as saved devices then no longer fit. */
@@ -16,24 +17,24 @@ const VM_HARDWARE_VERSION = '1';
 const DISK_CONFIG: ImageConfig = { entrypoint: [], command: [], env: {}, user: '', workingDir: '', volumes: [] };
 
 /** Finds or builds all the images that a machine needs. */
-export function prepareMachine(site: Site, spec: MachineSpec): Promise<PreparedMachine> {
-  return site.once(`machine ${JSON.stringify(spec)}`, async () => {
-    const preparing = spec.kind === 'vm' ? prepareVm(site, spec) : prepareContainer(site, spec);
-    await allFinished<unknown>([preparing, toolsVolume(site), site.images.bundled('switch')]);
+export function prepareMachine(context: RunContext, spec: MachineSpec): Promise<PreparedMachine> {
+  return context.once(`machine ${JSON.stringify(spec)}`, async () => {
+    const preparing = spec.kind === 'vm' ? prepareVm(context, spec) : prepareContainer(context, spec);
+    await allFinished<unknown>([preparing, toolsVolume(context), context.images.bundled('switch')]);
     return preparing;
   });
 }
 
-async function prepareContainer(site: Site, spec: MachineSpec): Promise<PreparedMachine> {
+async function prepareContainer(context: RunContext, spec: MachineSpec): Promise<PreparedMachine> {
   if (spec.source.kind === 'disk') throw new UsageError(`${spec.name} has a disk, so it must be a VM`);
-  const image = await site.images.resolve(spec.source);
+  const image = await context.images.resolve(spec.source);
   const { capabilities, privileged } = spec;
   const fingerprint = { ...commonFingerprint(spec, image), ...whereSet({ capabilities, privileged }) };
   return { spec, image: image.id, config: image.config, fingerprint };
 }
 
-async function prepareVm(site: Site, spec: MachineSpec): Promise<PreparedMachine> {
-  const { architecture } = await site.engine.info();
+async function prepareVm(context: RunContext, spec: MachineSpec): Promise<PreparedMachine> {
+  const { architecture } = await context.engine.info();
   if (architecture !== 'amd64') {
     throw new SetupError(`${spec.name} is a VM, and VMs need an amd64 engine, not ${architecture}`, {
       remedy: 'Use `kind: container`, or point DOCKER_HOST at an amd64 engine.',
@@ -41,12 +42,12 @@ async function prepareVm(site: Site, spec: MachineSpec): Promise<PreparedMachine
   }
   const { source, init, append, nicModel, firmware, diskBus, login, shell } = spec;
   const [image, runner, tools, { accelerator, cpu }] = await Promise.all([
-    source.kind === 'disk' ? undefined : site.images.resolve(source),
-    site.images.bundled('vm'),
-    site.images.bundled('tools'),
-    chooseAcceleration(site),
+    source.kind === 'disk' ? undefined : context.images.resolve(source),
+    context.images.bundled('vm'),
+    context.images.bundled('tools'),
+    chooseAcceleration(context),
   ]);
-  const disk = image ? await imageDisk(site, spec, image, runner) : await importDisk(site, spec, runner);
+  const disk = image ? await imageDisk(context, spec, image, runner) : await importDisk(context, spec, runner);
   const { memoryMib, cpus } = vmSize(spec);
   const fingerprint = {
     ...commonFingerprint(spec, image ?? disk),

@@ -2,10 +2,10 @@ import { ask } from '../control/ask.ts';
 import { type Agent, open } from '../control/channel.ts';
 import { tryProgram } from '../control/programs.ts';
 import type { Exit, Service } from '../control/requests.ts';
-import { codeOf, messageOf, SetupError } from '../errors.ts';
-import type { PreparedMachine, StartupAction } from '../lab/types.ts';
-import type { Command, Params, ReadyCheck } from '../spec/types.ts';
-import { poll, within } from '../waiting.ts';
+import type { Command, Params, ReadyCheck, StartupAction } from '../model/spec.ts';
+import { codeOf, messageOf, SetupError } from '../util/errors.ts';
+import { poll, within } from '../util/waiting.ts';
+import type { PreparedMachine } from './base/types.ts';
 
 const DEFAULT_READY_TIMEOUT_MS = 60_000;
 const KEPT_CHARACTERS = 4000;

@@ -1,8 +1,8 @@
 import { ask } from '../control/ask.ts';
 import type { Agent } from '../control/channel.ts';
 import { tryProgram } from '../control/programs.ts';
-import { SetupError } from '../errors.ts';
-import { poll } from '../waiting.ts';
+import { SetupError } from '../util/errors.ts';
+import { poll } from '../util/waiting.ts';
 
 const BOOT_TIMEOUT_MS = 300_000;
 

@@ -1,6 +1,6 @@
 import { ask } from '../control/ask.ts';
-import type { LabControl } from '../lab/types.ts';
-import type { InterfaceState } from './requests.ts';
+import type { LabControl } from '../control/lab-control.ts';
+import type { InterfaceState } from '../control/network-requests.ts';
 import { machineIn } from './topology.ts';
 
 /** The part of a lab that the network's checks and faults work through. */

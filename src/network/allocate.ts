@@ -1,5 +1,5 @@
-import type { Problem } from '../spec/problems.ts';
-import type { InterfaceSpec, NetworkSpec } from '../spec/types.ts';
+import type { InterfaceSpec, NetworkSpec } from '../model/spec.ts';
+import type { Problem } from '../util/problems.ts';
 import { familyOf, formatAddress, formatSubnet, hostRange, parseAddress, prefixFor, type Subnet } from './subnet.ts';
 
 /** A machine's place on one network. */

@@ -1,8 +1,8 @@
 import type { Writable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { open } from '../control/channel.ts';
-import { codeOf, messageOf, UsageError } from '../errors.ts';
-import { within } from '../waiting.ts';
+import { codeOf, messageOf, UsageError } from '../util/errors.ts';
+import { within } from '../util/waiting.ts';
 import type { LabNetwork } from './addresses.ts';
 import { interfaceOn, networkIn } from './topology.ts';
 

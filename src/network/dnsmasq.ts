@@ -1,7 +1,7 @@
+import type { InterfaceLayout, Layout, MachineLayout } from '../model/layout.ts';
 import { nameServerOf } from './names.ts';
 import { formatAddress, ofFamily, parseSubnet } from './subnet.ts';
 import { EVERYWHERE, networkIn, type Route, routesOf } from './topology.ts';
-import type { InterfaceLayout, Layout, MachineLayout } from './types.ts';
 
 /** Long, so that no lease runs out under a test or in a lab left running. */
 const LEASE_TIME = '365d';

@@ -1,17 +1,17 @@
 import { ask } from '../control/ask.ts';
 import type { Agent } from '../control/channel.ts';
-import { codeOf, messageOf, SetupError } from '../errors.ts';
-import { socketPath } from '../machines/vm/arguments.ts';
+import type { KernelLimits } from '../control/network-requests.ts';
+import type { Layout } from '../model/layout.ts';
+import { codeOf, messageOf, SetupError } from '../util/errors.ts';
 import { dhcpConfig } from './dnsmasq.ts';
 import { listFaults } from './faults.ts';
 import { joinRequest } from './join-request.ts';
 import { stableMac } from './layout.ts';
 import { checkLimits } from './limits.ts';
 import { dnsRecords } from './names.ts';
-import type { KernelLimits } from './requests.ts';
 import { withPrefix } from './subnet.ts';
 import { machineIn, networkIn } from './topology.ts';
-import type { Fabric, Layout } from './types.ts';
+import type { Fabric } from './types.ts';
 import { connectUplink } from './uplink.ts';
 
 export interface FabricOptions {
@@ -49,14 +49,14 @@ export function createFabric(layout: Layout, switchAgent: Agent, options: Fabric
       return explain(`${machine} could not be plugged into the switch`, plugged);
     },
 
-    wireTaps(machine, container) {
+    wireTaps(machine, container, monitor) {
       const pairs = machineIn(layout, machine).interfaces.map(({ name, network }, index) => ({
         link: name,
         tap: `tap${index}`,
         netdev: `net${index}`,
         mtu: networkIn(layout, network).mtu,
       }));
-      const wired = ask(container, { op: 'wire-taps', pairs, monitor: socketPath('', 'control') });
+      const wired = ask(container, { op: 'wire-taps', pairs, monitor });
       return explain(`${machine} could not be given its network cards`, wired);
     },
 

@@ -1,10 +1,10 @@
 import { ask } from '../control/ask.ts';
 import { type Agent, open } from '../control/channel.ts';
-import { UsageError } from '../errors.ts';
-import type { Impairment } from '../spec/types.ts';
-import { parseDuration, parsePercent, parseRate } from '../spec/units.ts';
+import type { Fault, FaultFilter } from '../control/network-requests.ts';
+import type { Impairment } from '../model/spec.ts';
+import { UsageError } from '../util/errors.ts';
+import { parseDuration, parsePercent, parseRate } from '../util/units.ts';
 import { type LabNetwork, readInterfaces } from './addresses.ts';
-import type { Fault, FaultFilter } from './requests.ts';
 import { interfaceOn, machineIn } from './topology.ts';
 
 /** An impairment as users write it. A number is a percentage, milliseconds, or bits a second. */

@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { type AddressInfo, createServer, type Socket } from 'node:net';
 import { type Channel, MACHINE_DOWN, open } from '../control/channel.ts';
-import { codeOf, messageOf, SetupError } from '../errors.ts';
+import { codeOf, messageOf, SetupError } from '../util/errors.ts';
 import { type LabNetwork, readInterfaces } from './addresses.ts';
 import { hostAndPort } from './subnet.ts';
 

@@ -1,9 +1,9 @@
+import type { InterfaceSetup, JoinRequest } from '../control/network-requests.ts';
+import type { InterfaceLayout, Layout, MachineLayout } from '../model/layout.ts';
 import { leasedAddress, splitRoutes } from './dnsmasq.ts';
 import { hostsOf, nameServerOf } from './names.ts';
-import type { InterfaceSetup, JoinRequest } from './requests.ts';
 import { ofFamily, withPrefix } from './subnet.ts';
 import { machineIn, networkIn, routesOf } from './topology.ts';
-import type { InterfaceLayout, Layout, MachineLayout } from './types.ts';
 
 /**
  * Every ARP request reaches every machine, so n machines that all ping each other handle n³ packets. Above this

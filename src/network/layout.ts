@@ -1,9 +1,9 @@
 import { createHash } from 'node:crypto';
-import { type Problem, SpecError } from '../spec/problems.ts';
-import type { LabSpec, NetworkSpec } from '../spec/types.ts';
+import type { Layout } from '../model/layout.ts';
+import type { LabSpec, NetworkSpec } from '../model/spec.ts';
+import { type Problem, SpecError } from '../util/problems.ts';
 import { type Allocation, allocate, type Member } from './allocate.ts';
 import { familyOf, formatSubnet, freeSubnet, overlap, parseSubnet, prefixFor, type Subnet } from './subnet.ts';
-import type { Layout } from './types.ts';
 
 const DEFAULT_MTU = 1500;
 const MIN_IPV6_MTU = 1280;

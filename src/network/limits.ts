@@ -1,8 +1,8 @@
 import { readFile } from 'node:fs/promises';
-import type { KernelLimits } from './requests.ts';
+import type { KernelLimits } from '../control/network-requests.ts';
+import type { Layout } from '../model/layout.ts';
 import { type Family, ofFamily } from './subnet.ts';
 import { FAMILIES } from './topology.ts';
-import type { Layout } from './types.ts';
 
 export interface LimitProblem {
   message: string;

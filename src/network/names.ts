@@ -1,6 +1,6 @@
+import type { Layout, MachineLayout } from '../model/layout.ts';
 import { ofFamily } from './subnet.ts';
 import { FAMILIES, facingInterfaces, networkIn, pathsFrom } from './topology.ts';
-import type { Layout, MachineLayout } from './types.ts';
 
 /** What DNS answers, as lines of a hosts file: each machine under its name, its roles and `<machine>.<network>`. */
 export function dnsRecords(layout: Layout): string[] {

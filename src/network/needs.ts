@@ -1,7 +1,8 @@
-import type { MachineSpec } from '../spec/types.ts';
+import type { Layout, NetworkLayout } from '../model/layout.ts';
+import type { MachineSpec } from '../model/spec.ts';
 import { ofFamily } from './subnet.ts';
 import { machineIn, networkIn } from './topology.ts';
-import type { Layout, NetworkLayout, NetworkNeeds } from './types.ts';
+import type { NetworkNeeds } from './types.ts';
 
 const TUN_DEVICE = '/dev/net/tun';
 const CAPABILITIES = ['NET_ADMIN', 'NET_RAW'];

@@ -1,12 +1,12 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ask } from '../control/ask.ts';
-import { messageOf } from '../errors.ts';
+import type { Echo } from '../control/network-requests.ts';
+import type { PingReport, PingResult } from '../model/layout.ts';
+import { messageOf } from '../util/errors.ts';
 import { type LabNetwork, readInterfaces } from './addresses.ts';
 import { diagnose } from './ping-diagnosis.ts';
 import { type PingCheck, planPings } from './ping-plan.ts';
-import type { Echo } from './requests.ts';
 import { ofFamily } from './subnet.ts';
-import type { PingReport, PingResult } from './types.ts';
 
 export { describePingFailure } from './ping-text.ts';
 

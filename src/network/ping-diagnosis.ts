@@ -1,8 +1,8 @@
-import { messageOf } from '../errors.ts';
+import type { Fault, InterfaceState } from '../control/network-requests.ts';
+import { messageOf } from '../util/errors.ts';
 import { type LabNetwork, readInterfaces } from './addresses.ts';
 import { describeFault, listFaults } from './faults.ts';
 import type { PingCheck } from './ping-plan.ts';
-import type { Fault, InterfaceState } from './requests.ts';
 import { type Family, ofFamily } from './subnet.ts';
 import { machineIn, networkIn } from './topology.ts';
 

@@ -1,6 +1,6 @@
+import type { InterfaceLayout, Layout, MachineLayout, PingResult } from '../model/layout.ts';
 import { type Family, ofFamily } from './subnet.ts';
 import { FAMILIES, facingInterfaces, networkIn, pathsFrom } from './topology.ts';
-import type { InterfaceLayout, Layout, MachineLayout, PingResult } from './types.ts';
 
 /** One ping that ping_all makes. */
 export interface PingCheck {

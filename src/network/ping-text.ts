@@ -1,4 +1,4 @@
-import type { PingReport, PingResult } from './types.ts';
+import type { PingReport, PingResult } from '../model/layout.ts';
 
 /** A dead machine in a large lab fails hundreds of pairs for one reason. Beyond this many, they share lines. */
 const MAX_SINGLE_LINES = 30;

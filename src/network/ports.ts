@@ -1,6 +1,6 @@
-import type { LabControl } from '../lab/types.ts';
-import type { Emit } from '../runner/events.ts';
-import type { MachineSpec } from '../spec/types.ts';
+import type { LabControl } from '../control/lab-control.ts';
+import type { Emit } from '../model/events.ts';
+import type { MachineSpec } from '../model/spec.ts';
 import { dialOwnPort, type Forward, forwardPort, type PortMapping } from './forward.ts';
 
 export type PublishingMachine = Pick<MachineSpec, 'name' | 'ports'>;

@@ -1,6 +1,6 @@
-import { UsageError } from '../errors.ts';
+import type { InterfaceLayout, Layout, MachineLayout, NetworkLayout } from '../model/layout.ts';
+import { UsageError } from '../util/errors.ts';
 import { type Family, ofFamily } from './subnet.ts';
-import type { InterfaceLayout, Layout, MachineLayout, NetworkLayout } from './types.ts';
 
 /** How a machine gets to a network. */
 export interface Path {

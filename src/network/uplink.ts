@@ -1,8 +1,8 @@
 import { ask } from '../control/ask.ts';
 import type { Agent } from '../control/channel.ts';
-import { SetupError } from '../errors.ts';
+import type { Layout } from '../model/layout.ts';
+import { SetupError } from '../util/errors.ts';
 import { formatAddress, formatSubnet, freeSubnet, parseSubnet } from './subnet.ts';
-import type { Layout } from './types.ts';
 
 const SOCKET = '/dev/shm/uplink.sock';
 const MTU = 1500;

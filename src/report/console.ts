@@ -1,11 +1,11 @@
 import type { Writable } from 'node:stream';
-import type { Reporter } from '../runner/events.ts';
+import type { Reporter } from '../model/events.ts';
 import type { Settings } from '../settings/types.ts';
-import { JobRecord } from './job-record.ts';
-import { Narrator } from './narrator.ts';
-import { Spool } from './spool.ts';
-import { type Line, paintLines, wantsColour } from './styled.ts';
-import { summaryLines } from './summary.ts';
+import { PlainReporter } from './plain-reporter.ts';
+import { JobRecord } from './record/job-record.ts';
+import { Spool } from './storage/spool.ts';
+import { type Line, paintLines, wantsColour } from './text/styled.ts';
+import { summaryLines } from './text/summary.ts';
 
 type Output = Writable & { isTTY?: boolean };
 
@@ -38,8 +38,8 @@ export function consoleReporter(
 
 function plainReporter(spool: Spool, colour: boolean, signal: AbortSignal | undefined): Reporter {
   const job = new JobRecord();
-  const narrator = new Narrator(job);
-  const silence = setInterval(() => print(narrator.stillRunning(Date.now())), SILENCE_MS).unref();
+  const plain = new PlainReporter(job);
+  const silence = setInterval(() => print(plain.stillRunning(Date.now())), SILENCE_MS).unref();
   const print = (lines: Line[]): void => {
     if (lines.length === 0) return;
     silence.refresh();
@@ -48,7 +48,7 @@ function plainReporter(spool: Spool, colour: boolean, signal: AbortSignal | unde
   return {
     onEvent(event) {
       job.apply(event);
-      print(event.type === 'job-end' ? summaryLines(job) : narrator.tell(event));
+      print(event.type === 'job-end' ? summaryLines(job) : plain.tell(event));
     },
     close() {
       clearInterval(silence);

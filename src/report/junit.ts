@@ -1,12 +1,13 @@
 import { join } from 'node:path';
-import { explainFailure } from './describe.ts';
-import { readExcerpt } from './files.ts';
-import type { JobRecord } from './job-record.ts';
-import { DEBUG_LOG, logDir } from './paths.ts';
-import { paintLines } from './styled.ts';
-import { noticeLines } from './summary.ts';
-import { isFailure, type TestRecord } from './test-record.ts';
-import { escapeMarkup, shorten } from './text.ts';
+import { isFailure } from '../util/status.ts';
+import { escapeMarkup, shorten } from '../util/words.ts';
+import type { JobRecord } from './record/job-record.ts';
+import type { TestRecord } from './record/test-record.ts';
+import { readExcerpt } from './storage/files.ts';
+import { DEBUG_LOG, logDir } from './storage/paths.ts';
+import { explainFailure } from './text/describe.ts';
+import { paintLines } from './text/styled.ts';
+import { noticeLines } from './text/summary.ts';
 
 /** CI services refuse large reports. */
 const LOG_BYTES = 64 * 1024;

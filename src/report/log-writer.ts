@@ -1,15 +1,16 @@
 import { rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { printable, printableLine } from '../printable.ts';
-import type { LabEvent, Outcome } from '../runner/events.ts';
-import { framesOf } from './describe.ts';
-import type { Appender } from './files.ts';
-import type { JobRecord } from './job-record.ts';
-import { Narrator } from './narrator.ts';
-import { DEBUG_LOG, logDir } from './paths.ts';
-import { type Line, paint } from './styled.ts';
-import { summaryLines } from './summary.ts';
-import { type EventOf, isFailure } from './test-record.ts';
+import type { LabEvent, Outcome } from '../model/events.ts';
+import { printable, printableLine } from '../util/printable.ts';
+import { isFailure } from '../util/status.ts';
+import { PlainReporter } from './plain-reporter.ts';
+import type { JobRecord } from './record/job-record.ts';
+import type { EventOf } from './record/test-record.ts';
+import type { Appender } from './storage/files.ts';
+import { DEBUG_LOG, logDir } from './storage/paths.ts';
+import { framesOf } from './text/describe.ts';
+import { type Line, paint } from './text/styled.ts';
+import { summaryLines } from './text/summary.ts';
 
 const TEST_FILES = [DEBUG_LOG, 'stdout', 'stderr', 'whiteboard'];
 const REMEMBERED_PLACES = 1000;
@@ -27,7 +28,7 @@ export class LogWriter {
   readonly #dir: string;
   readonly #job: JobRecord;
   readonly #files: Appender;
-  readonly #narrator: Narrator;
+  readonly #plain: PlainReporter;
   readonly #places = new Map<string, Place>();
   #stamp = { time: Number.NaN, text: '' };
 
@@ -35,7 +36,7 @@ export class LogWriter {
     this.#dir = dir;
     this.#job = job;
     this.#files = files;
-    this.#narrator = new Narrator(job);
+    this.#plain = new PlainReporter(job);
   }
 
   /** Removes the logs that `event` would add to. What tests saved under data/ stays. */
@@ -53,7 +54,7 @@ export class LogWriter {
   write(event: LabEvent): void {
     if ('test' in event) this.#writeForTest(event);
     if (event.type === 'log') return;
-    const lines = event.type === 'job-end' ? summaryLines(this.#job, this.#dir) : this.#narrator.tell(event);
+    const lines = event.type === 'job-end' ? summaryLines(this.#job, this.#dir) : this.#plain.tell(event);
     for (const line of [...details(event), ...lines]) this.#toJobLog(event.time, '', paint(line, false));
   }
 

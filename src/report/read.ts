@@ -1,10 +1,11 @@
 import { createReadStream, existsSync } from 'node:fs';
 import { readFile, realpath, stat } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import { messageOf, UsageError } from '../errors.ts';
-import { EVENTS_VERSION, type LabEvent } from '../runner/events.ts';
-import { EVENTS_FILE } from './paths.ts';
+import { EVENTS_VERSION, type LabEvent } from '../model/events.ts';
+import { messageOf, UsageError } from '../util/errors.ts';
+import { LineBuffer } from '../util/lines.ts';
 import { type JobResults, RESULTS_VERSION } from './results-json.ts';
+import { EVENTS_FILE } from './storage/paths.ts';
 
 export type { JobResults, TestResult } from './results-json.ts';
 
@@ -50,13 +51,10 @@ export async function readResults(path: string): Promise<JobResults> {
 export async function* readEvents(path: string): AsyncGenerator<LabEvent> {
   const file = join(await findJobDir(path), EVENTS_FILE);
   let number = 0;
-  let rest = '';
+  const buffer = new LineBuffer();
   if (!(await isFile(file))) throw new UsageError(`${file} is missing`, { remedy: REMEDY });
   for await (const chunk of createReadStream(file, 'utf8')) {
-    const lines = (chunk as string).split('\n');
-    lines[0] = rest + lines[0];
-    rest = lines.pop() ?? '';
-    for (const line of lines) {
+    for (const line of buffer.push(chunk)) {
       const event = parseEvent(line);
       number++;
       if (!event || (number === 1 && event.type !== 'job-start')) {
@@ -69,7 +67,7 @@ export async function* readEvents(path: string): AsyncGenerator<LabEvent> {
     }
   }
   if (number === 0) throw new UsageError(`${file} holds no events: its job ended before it began`);
-  const last = parseEvent(rest);
+  const last = parseEvent(buffer.rest);
   if (last) yield last;
 }
 

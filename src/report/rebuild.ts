@@ -1,11 +1,11 @@
 import { join } from 'node:path';
-import { codeOf, LabError, messageOf, UsageError } from '../errors.ts';
-import { Appender, replaceFile } from './files.ts';
-import { JobRecord } from './job-record.ts';
+import { codeOf, LabError, messageOf, UsageError } from '../util/errors.ts';
 import { LogWriter } from './log-writer.ts';
-import { EVENTS_FILE } from './paths.ts';
 import { readEvents } from './read.ts';
+import { JobRecord } from './record/job-record.ts';
 import { cannotWrite, writeResultFiles } from './result-files.ts';
+import { Appender, replaceFile } from './storage/files.ts';
+import { EVENTS_FILE } from './storage/paths.ts';
 
 /** Writes every file of a job's folder anew from its events.jsonl, which it leaves as it is. */
 export async function rebuildResults(dir: string, signal?: AbortSignal): Promise<JobRecord> {

@@ -1,10 +1,10 @@
 import { join } from 'node:path';
-import { codeOf, messageOf, SetupError } from '../errors.ts';
-import { replaceFile } from './files.ts';
+import { codeOf, messageOf, SetupError } from '../util/errors.ts';
 import { htmlPage } from './html/page.ts';
-import type { JobRecord } from './job-record.ts';
 import { junitXml } from './junit.ts';
+import type { JobRecord } from './record/job-record.ts';
 import { jobResults } from './results-json.ts';
+import { replaceFile } from './storage/files.ts';
 import { tapLines } from './tap.ts';
 
 /** Writes the files that sum a job up. Its logs must be on disk, as some of these quote them. */

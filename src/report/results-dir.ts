@@ -1,12 +1,12 @@
 import { randomBytes } from 'node:crypto';
 import { mkdir, rename, rm, symlink, writeFile } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
-import type { LabEvent, Reporter } from '../runner/events.ts';
-import { Appender } from './files.ts';
-import { JobRecord } from './job-record.ts';
+import type { LabEvent, Reporter } from '../model/events.ts';
 import { LogWriter } from './log-writer.ts';
-import { EVENTS_FILE, logDir } from './paths.ts';
+import { JobRecord } from './record/job-record.ts';
 import { cannotWrite, writeResultFiles } from './result-files.ts';
+import { Appender } from './storage/files.ts';
+import { EVENTS_FILE, logDir } from './storage/paths.ts';
 
 export interface Results extends Reporter {
   readonly id: string;

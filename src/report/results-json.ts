@@ -1,8 +1,8 @@
 import { join } from 'node:path';
-import type { TestStatus } from '../runner/events.ts';
-import type { JobRecord } from './job-record.ts';
-import { DEBUG_LOG, logDir } from './paths.ts';
-import type { TestRecord } from './test-record.ts';
+import type { TestStatus } from '../model/events.ts';
+import type { JobRecord } from './record/job-record.ts';
+import type { TestRecord } from './record/test-record.ts';
+import { DEBUG_LOG, logDir } from './storage/paths.ts';
 
 /** The format of results.json. Only additions keep the number. */
 export const RESULTS_VERSION = 1;

@@ -1,8 +1,8 @@
-import { printableLine } from '../printable.ts';
-import type { JobRecord } from './job-record.ts';
-import { describeTrouble } from './summary.ts';
-import { isFailure } from './test-record.ts';
-import { shorten } from './text.ts';
+import { printableLine } from '../util/printable.ts';
+import { isFailure } from '../util/status.ts';
+import { shorten } from '../util/words.ts';
+import type { JobRecord } from './record/job-record.ts';
+import { describeTrouble } from './text/summary.ts';
 
 const REASON_LENGTH = 4000;
 

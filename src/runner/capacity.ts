@@ -1,5 +1,5 @@
 import type { EngineInfo } from '../engine/types.ts';
-import type { MachineSpec } from '../spec/types.ts';
+import type { MachineSpec } from '../model/spec.ts';
 
 const MEGABYTE = 1024 * 1024;
 const USABLE_MEMORY = 0.7;

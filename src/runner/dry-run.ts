@@ -1,21 +1,21 @@
-import { plural } from '../report/text.ts';
+import { closeRunContext } from '../context/run-context.ts';
+import type { LabSpec } from '../model/spec.ts';
+import { printLines, printNotices } from '../report/print.ts';
 import type { Settings } from '../settings/types.ts';
-import type { LabSpec } from '../spec/types.ts';
 import { DIAGRAM_FORMATS } from '../states/diagram.ts';
-import { forecastStates, openLookingSite } from '../states/forecast.ts';
+import { plural } from '../util/words.ts';
+import { forecastStates, openReadOnlyContext } from './forecast.ts';
 import { planJob } from './job-plan.ts';
 import { buildsUsedBy, type PlannedTest } from './plan.ts';
 import { stateDiagram } from './plan-diagram.ts';
-import { printLines, printNotices } from './print.ts';
 import { createTriage } from './triage.ts';
-import { closeSite } from './workshop.ts';
 
 /** Prints what `lab up` would build and run. */
 export async function dryRun(lab: LabSpec, settings: Settings, signal: AbortSignal): Promise<number> {
   const plan = await planJob(lab, settings, printNotices);
-  const site = await openLookingSite(settings, signal);
+  const context = await openReadOnlyContext(settings, signal);
   try {
-    const triage = createTriage(site);
+    const triage = createTriage(context);
     const accepted: PlannedTest[] = [];
     const testLines: string[] = [];
     for (const test of plan.tests) {
@@ -23,7 +23,7 @@ export async function dryRun(lab: LabSpec, settings: Settings, signal: AbortSign
       if (reason === undefined) accepted.push(test);
       testLines.push(`  ${test.ref.id}${reason === undefined ? '' : `: would be skipped (${reason})`}`);
     }
-    const forecasts = await forecastStates(site, plan, buildsUsedBy(accepted), settings.rebuild);
+    const forecasts = await forecastStates(context, plan, buildsUsedBy(accepted), settings.rebuild);
     const tree = DIAGRAM_FORMATS.tree(
       stateDiagram(accepted, { asTree: true, remark: (state) => forecasts.get(state)?.verdict }),
     );
@@ -35,6 +35,6 @@ export async function dryRun(lab: LabSpec, settings: Settings, signal: AbortSign
     ]);
     return 0;
   } finally {
-    await closeSite(site);
+    await closeRunContext(context);
   }
 }

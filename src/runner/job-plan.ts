@@ -1,16 +1,16 @@
-import { UsageError } from '../errors.ts';
+import type { Emit } from '../model/events.ts';
+import type { Layout } from '../model/layout.ts';
+import type { LabSpec, Params } from '../model/spec.ts';
+import type { TestCase } from '../model/test-case.ts';
 import { planLayout } from '../network/layout.ts';
-import type { Layout } from '../network/types.ts';
 import { loadTests } from '../selection/select.ts';
-import type { TestCase } from '../selection/test-case.ts';
 import type { Settings } from '../settings/types.ts';
-import { suggest } from '../spec/problems.ts';
-import { readRequirement } from '../spec/requirement.ts';
-import type { LabSpec, Params } from '../spec/types.ts';
+import { readRequirement } from '../spec/format/requirement.ts';
 import { type Build, type Start, StateGraph, withAncestors } from '../states/graph.ts';
 import { createInputs, type Inputs } from '../states/inputs.ts';
 import { poolRepository } from '../states/pool.ts';
-import type { Emit } from './events.ts';
+import { UsageError } from '../util/errors.ts';
+import { suggest } from '../util/problems.ts';
 import { buildsUsedBy, type PlannedTest, planTests } from './plan.ts';
 
 /** A lab with what is needed to work out its states. No engine is involved. */

@@ -1,22 +1,23 @@
 import { setMaxListeners } from 'node:events';
 import { join } from 'node:path';
-import { EXIT_SETUP, EXIT_TEST_FAILED, LabError, messageOf, UsageError } from '../errors.ts';
+import type { Emit, Reporter, TestRef } from '../model/events.ts';
+import type { LabSpec } from '../model/spec.ts';
 import { openResults, type Results } from '../report/results-dir.ts';
-import { formatDuration } from '../report/text.ts';
 import type { Settings } from '../settings/types.ts';
-import type { LabSpec } from '../spec/types.ts';
-import { Announcer } from './announcer.ts';
+import { EXIT_SETUP, EXIT_TEST_FAILED, LabError, messageOf, UsageError } from '../util/errors.ts';
+import { clampDelay } from '../util/waiting.ts';
+import { formatDuration } from '../util/words.ts';
 import type { Controls } from './controls.ts';
-import type { Emit, Reporter, TestRef } from './events.ts';
+import { EventBus } from './event-bus.ts';
 import { jobControls } from './job-controls.ts';
 import { type JobPlan, planJob } from './job-plan.ts';
-import { Ledger } from './ledger.ts';
+import { LabAccess } from './lab-access.ts';
+import type { LabProvider } from './lab-provider.ts';
 import type { PlannedTest } from './plan.ts';
 import type { Reruns } from './reruns.ts';
-import { Round } from './round.ts';
-import { Session } from './session.ts';
-import type { Venue } from './venue.ts';
-import { openWorkshop, type WorkshopOptions } from './workshop.ts';
+import { openRestoringProvider, type ProviderOptions } from './restoring-provider.ts';
+import { TestRun } from './test-run.ts';
+import { TestTracker } from './test-tracker.ts';
 
 const EXIT_STOPPED = 130;
 const NO_TESTS = 'none of the selected tests falls to this job';
@@ -32,18 +33,18 @@ export interface JobOptions {
   /** Narrows the selection without changing ids. */
   include?(test: TestRef): boolean;
   /** Runs the tests there, instead of on machines restored for each. */
-  openVenue?(options: WorkshopOptions): Promise<Venue>;
-  /** Runs a round's tests in place of this process, and ends each in the ledger. */
-  delegate?(work: RoundWork): Promise<void>;
+  openProvider?(options: ProviderOptions): Promise<LabProvider>;
+  /** Runs a round's tests in place of this process, and ends each in the tracker. */
+  delegate?(work: TestRunWork): Promise<void>;
 }
 
-export interface RoundWork {
+export interface TestRunWork {
   plan: JobPlan;
   tests: PlannedTest[];
   settings: Settings;
   controller: AbortController;
   results: Results;
-  ledger: Ledger;
+  tracker: TestTracker;
   emit: Emit;
 }
 
@@ -59,33 +60,33 @@ export function startJob(
   settings: Settings,
   options: JobOptions,
 ): { controls: Controls; done: Promise<JobOutcome> } {
-  const job = new Job(settings, options);
+  const job = new JobRunner(settings, options);
   const done = job.run(lab);
   const stop = async (): Promise<void> => {
     job.stop();
     await done.catch(() => {});
   };
   return {
-    controls: jobControls({ session: () => job.session, rerun: (ids) => job.reruns?.request(ids), stop }),
+    controls: jobControls({ access: () => job.access, rerun: (ids) => job.reruns?.request(ids), stop }),
     done,
   };
 }
 
-class Job {
-  session: Session | undefined;
+class JobRunner {
+  access: LabAccess | undefined;
   reruns: Reruns | undefined;
   readonly #settings: Settings;
   readonly #options: JobOptions;
-  readonly #announcer: Announcer;
-  readonly #ledger: Ledger;
+  readonly #bus: EventBus;
+  readonly #tracker: TestTracker;
   readonly #ending = new AbortController();
-  #unlinkRound = (): void => {};
+  #unlinkRun = (): void => {};
 
   constructor(settings: Settings, options: JobOptions) {
     this.#settings = settings;
     this.#options = options;
-    this.#announcer = new Announcer(options.reporters);
-    this.#ledger = new Ledger(this.#announcer.emit);
+    this.#bus = new EventBus(options.reporters);
+    this.#tracker = new TestTracker(this.#bus.emit);
   }
 
   stop(): void {
@@ -93,9 +94,9 @@ class Job {
   }
 
   async run(lab: LabSpec): Promise<JobOutcome> {
-    const { signal, target, include, openVenue } = this.#options;
-    const announcer = this.#announcer;
-    const plan = await planJob(lab, this.#settings, announcer.emit);
+    const { signal, target, include, openProvider } = this.#options;
+    const bus = this.#bus;
+    const plan = await planJob(lab, this.#settings, bus.emit);
     if (include && plan.tests.length > 0) {
       plan.tests = plan.tests.filter(({ ref }) => include(ref));
       if (plan.tests.length === 0) throw new UsageError(`${lab.name} has none of the tests that were asked for`);
@@ -104,46 +105,46 @@ class Job {
     const results = await openResults(this.#settings.resultsDir);
     const unlinks = [follow(signal, this.#ending), follow(results.broken, this.#ending)];
     try {
-      announcer.add(results);
+      bus.add(results);
       const { id, dir: resultsDir } = results;
-      const onDetached = openVenue && true;
-      announcer.start(plan, this.#settings, { id, target, resultsDir, totalTests: plan.totalTests, onDetached });
-      announcer.planned(plan.tests.map(({ ref }) => ref));
-      return { exitStatus: await this.#runRounds(plan, results), resultsDir };
+      const onDetached = openProvider && true;
+      bus.start(plan, this.#settings, { id, target, resultsDir, totalTests: plan.totalTests, onDetached });
+      bus.planned(plan.tests.map(({ ref }) => ref));
+      return { exitStatus: await this.#runUntilDone(plan, results), resultsDir };
     } finally {
       for (const unlink of unlinks) unlink();
       await this.reruns?.close();
-      await this.#closeSession();
+      await this.#closeAccess();
       await results.close();
     }
   }
 
-  async #runRounds(plan: JobPlan, results: Results): Promise<number> {
+  async #runUntilDone(plan: JobPlan, results: Results): Promise<number> {
     const { signal } = this.#ending;
     if (this.#options.interactive || this.#settings.watch) {
       const { Reruns } = await import('./reruns.ts');
-      this.reruns = new Reruns(plan, this.#settings, { announcer: this.#announcer, ledger: this.#ledger, signal });
+      this.reruns = new Reruns(plan, this.#settings, { bus: this.#bus, tracker: this.#tracker, signal });
       await this.reruns.start();
     }
-    let exitStatus = await this.#runRound(plan, plan.tests, this.#settings, results);
+    let exitStatus = await this.#runTests(plan, plan.tests, this.#settings, results);
     for (let next = await this.reruns?.next(); next; next = await this.reruns?.next()) {
-      await Promise.race([this.session?.unused(), this.reruns?.ended]);
-      await this.#closeSession();
-      exitStatus = await this.#runRound(next.plan, next.tests, { ...this.#settings, rebuild: [] }, results);
+      await Promise.race([this.access?.unused(), this.reruns?.ended]);
+      await this.#closeAccess();
+      exitStatus = await this.#runTests(next.plan, next.tests, { ...this.#settings, rebuild: [] }, results);
     }
     return exitStatus;
   }
 
-  async #runRound(plan: JobPlan, tests: PlannedTest[], settings: Settings, results: Results): Promise<number> {
-    const { emit } = this.#announcer;
+  async #runTests(plan: JobPlan, tests: PlannedTest[], settings: Settings, results: Results): Promise<number> {
+    const { emit } = this.#bus;
     const controller = new AbortController();
     setMaxListeners(0, controller.signal);
     // It stays linked after the round, so that the end of the job also ends what the dashboard started.
-    this.#unlinkRound();
-    this.#unlinkRound = follow(this.#ending.signal, controller);
+    this.#unlinkRun();
+    this.#unlinkRun = follow(this.#ending.signal, controller);
     const timer = startJobTimer(settings.jobTimeout, controller);
-    for (const { ref } of tests) this.#ledger.request(ref.id);
-    const work = { plan, tests, settings, controller, results, ledger: this.#ledger, emit };
+    for (const { ref } of tests) this.#tracker.request(ref.id);
+    const work = { plan, tests, settings, controller, results, tracker: this.#tracker, emit };
     let failure: unknown;
     try {
       if (tests.length === 0 && plan.totalTests > 0) emit({ type: 'notice', level: 'info', text: NO_TESTS });
@@ -160,43 +161,53 @@ class Job {
       const remedy = failure instanceof LabError ? failure.remedy : undefined;
       emit({ type: 'notice', level: 'error', text: messageOf(failure), remedy });
     }
-    this.#ledger.discardRest(`not run: ${messageOf(failure).split('\n')[0]}`, status === EXIT_SETUP);
+    this.#tracker.discardRest(`not run: ${messageOf(failure).split('\n')[0]}`, status === EXIT_SETUP);
     if (!this.#options.interactive || controller.signal.aborted) {
       emit({ type: 'phase', phase: 'clean-up' });
-      await this.#closeSession();
+      await this.#closeAccess();
     }
-    const exitStatus = status === 0 || status === EXIT_TEST_FAILED ? Math.max(status, this.#ledger.exitStatus) : status;
+    const exitStatus =
+      status === 0 || status === EXIT_TEST_FAILED ? Math.max(status, this.#tracker.exitStatus) : status;
     emit({ type: 'job-end', exitStatus });
     return exitStatus;
   }
 
-  async #work({ plan, tests, settings, controller, results, ledger, emit }: RoundWork): Promise<void> {
-    const { openVenue, interactive = false } = this.#options;
-    const keepOnFailure = settings.keepOnFailure && !openVenue;
-    const venueOptions = { emit, signal: controller.signal, keepable: keepOnFailure };
-    const venue = await (openVenue ? openVenue(venueOptions) : openWorkshop(plan, settings, venueOptions));
-    const session = new Session({ venue, tests: plan.tests, emit, interactive, keepOnFailure, publish: !openVenue });
-    this.session = session;
-    const round = new Round({
+  async #work({ plan, tests, settings, controller, results, tracker, emit }: TestRunWork): Promise<void> {
+    const { openProvider, interactive = false } = this.#options;
+    const keepOnFailure = settings.keepOnFailure && !openProvider;
+    const providerOptions = { emit, signal: controller.signal, keepable: keepOnFailure };
+    const provider = await (openProvider
+      ? openProvider(providerOptions)
+      : openRestoringProvider(plan, settings, providerOptions));
+    const access = new LabAccess({
+      provider,
+      tests: plan.tests,
+      emit,
+      interactive,
+      keepOnFailure,
+      publish: !openProvider,
+    });
+    this.access = access;
+    const round = new TestRun({
       plan,
-      venue,
+      provider,
       settings,
       emit,
       controller,
-      ledger,
+      tracker,
       spareCopies: interactive ? 1 : 0,
       outputDir: (test) => join(results.testDir(test), 'data'),
-      attend: session.attend,
-      onFailure: session.onFailure,
+      attend: access.attend,
+      onFailure: access.onFailure,
     });
     await (tests.length > 0 ? round.run(tests) : round.check());
-    if (!controller.signal.aborted) await venue.share();
+    if (!controller.signal.aborted) await provider.share();
   }
 
-  async #closeSession(): Promise<void> {
-    const venue = this.session?.venue;
-    this.session = undefined;
-    await venue?.close();
+  async #closeAccess(): Promise<void> {
+    const provider = this.access?.provider;
+    this.access = undefined;
+    await provider?.close();
   }
 }
 
@@ -216,6 +227,5 @@ function startJobTimer(timeoutMs: number | undefined, controller: AbortControlle
   if (timeoutMs === undefined) return undefined;
   const message = `the job's time-out of ${formatDuration(timeoutMs)} has passed`;
   const expire = (): void => controller.abort(new LabError('ERR_LAB_JOB_TIMEOUT', EXIT_TEST_FAILED, message));
-  // Longer delays overflow and would fire at once.
-  return setTimeout(expire, Math.min(timeoutMs, 2 ** 31 - 1));
+  return setTimeout(expire, clampDelay(timeoutMs));
 }

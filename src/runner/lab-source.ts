@@ -1,13 +1,13 @@
-import { UsageError } from '../errors.ts';
 import type { RunningLab } from '../lab/types.ts';
-import type { TestCase } from '../selection/test-case.ts';
+import type { Emit } from '../model/events.ts';
+import type { LabSpec, MachineSpec, Params } from '../model/spec.ts';
+import type { TestCase } from '../model/test-case.ts';
 import type { Settings } from '../settings/types.ts';
-import { suggest } from '../spec/problems.ts';
-import type { LabSpec, MachineSpec, Params } from '../spec/types.ts';
 import type { Start } from '../states/graph.ts';
-import type { Emit } from './events.ts';
+import { UsageError } from '../util/errors.ts';
+import { suggest } from '../util/problems.ts';
 import { type LabPlan, planLab, standingStart, wholeLab } from './job-plan.ts';
-import { openWorkshop } from './workshop.ts';
+import { openRestoringProvider } from './restoring-provider.ts';
 
 export interface LabRequest {
   /** By role or machine. Absent: as for `lab up --detach`. Empty: fresh machines. */
@@ -16,7 +16,7 @@ export interface LabRequest {
   params?: Params | undefined;
 }
 
-export interface LentLab {
+export interface CheckedOutLab {
   lab: RunningLab;
   machines: MachineSpec[];
   params: Params;
@@ -27,8 +27,8 @@ export interface LentLab {
 /** Clean, running copies of one lab, for code that brings its own tests. */
 export interface LabSource {
   /** Builds the states that are missing, restores a copy and runs ping_all. Calls may overlap. */
-  take(request?: LabRequest): Promise<LentLab>;
-  /** Removes every copy, lent ones too. Never throws. */
+  take(request?: LabRequest): Promise<CheckedOutLab>;
+  /** Removes every copy, those in use too. Never throws. */
   close(): Promise<void>;
 }
 
@@ -38,14 +38,14 @@ export async function openLabSource(
   options: { emit: Emit; signal: AbortSignal },
 ): Promise<LabSource> {
   const plan = planLab(lab, settings, options.emit);
-  const workshop = await openWorkshop(plan, settings, options);
+  const provider = await openRestoringProvider(plan, settings, options);
   const provided = new Set<Start>();
   const provide = async (states: LabRequest['states'], params: Params): Promise<Start> => {
     const start = await (states ? wholeLab(plan, { states: byMachine(plan, states), params }) : standingStart(plan));
     if (provided.has(start)) return start;
-    workshop.copies.openAhead();
-    await workshop.provide(start);
-    await workshop.share();
+    provider.copies.openAhead();
+    await provider.provide(start);
+    await provider.share();
     provided.add(start);
     return start;
   };
@@ -57,15 +57,15 @@ export async function openLabSource(
       const providing = queue.then(() => provide(states, params));
       queue = providing.catch(() => {});
       const start = await providing;
-      const copy = await workshop.take(start);
+      const copy = await provider.take(start);
       let lent = true;
       const release = (): void => {
-        if (lent) workshop.copies.release(copy);
+        if (lent) provider.copies.release(copy);
         lent = false;
       };
       return { lab: copy.lab, machines: start.machines.map(({ spec }) => spec), params, release };
     },
-    close: () => workshop.close(),
+    close: () => provider.close(),
   };
 }
 

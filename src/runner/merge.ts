@@ -1,9 +1,9 @@
 import { cp } from 'node:fs/promises';
-import { codeOf, EXIT_SETUP, UsageError } from '../errors.ts';
-import { logDir } from '../report/paths.ts';
+import type { EventBody, LabEvent, Reporter, TestRef } from '../model/events.ts';
 import { findJobDir, readEvents } from '../report/read.ts';
 import { openResults } from '../report/results-dir.ts';
-import type { EventBody, LabEvent, Reporter, TestRef } from './events.ts';
+import { logDir } from '../report/storage/paths.ts';
+import { codeOf, EXIT_SETUP, UsageError } from '../util/errors.ts';
 
 interface Part {
   dir: string;

@@ -1,13 +1,13 @@
-import type { Layout } from '../network/types.ts';
-import { plural } from '../report/text.ts';
-import { shortPath } from '../spec/problems.ts';
-import type { ImageSource, LabSpec, MachineSpec } from '../spec/types.ts';
+import type { Layout } from '../model/layout.ts';
+import type { ImageSource, LabSpec, MachineSpec } from '../model/spec.ts';
 import type { DiagramNode } from '../states/diagram.ts';
 import { type Start, type State, withAncestors } from '../states/graph.ts';
 import { portableMachine } from '../states/key.ts';
-import { groupBy } from './group-by.ts';
+import { groupBy } from '../util/group-by.ts';
+import { memoize } from '../util/memoize.ts';
+import { shortPath } from '../util/problems.ts';
+import { plural } from '../util/words.ts';
 import { buildsUsedBy, type PlannedTest } from './plan.ts';
-import { remembered } from './remembered.ts';
 
 /** Machines with their images, the states built on them, and the tests that start from each. */
 export function stateDiagram(
@@ -37,8 +37,8 @@ export function stateDiagram(
     }
   }
   // A tree can show only one parent, so there a test appears under each of its machines.
-  const parentsOf = remembered((start: Start) => start.machines.map(nodeOf));
-  const alone = remembered((parent: DiagramNode) => [parent]);
+  const parentsOf = memoize((start: Start) => start.machines.map(nodeOf));
+  const alone = memoize((parent: DiagramNode) => [parent]);
   const places = tests.flatMap((test) => {
     const parents = parentsOf(test.start);
     return (asTree ? parents.map(alone) : [parents]).map((under) => ({ under, test }));

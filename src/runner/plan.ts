@@ -1,6 +1,6 @@
-import type { TestCase } from '../selection/test-case.ts';
+import type { TestRef } from '../model/events.ts';
+import type { TestCase } from '../model/test-case.ts';
 import { type Build, buildsOf, type Start, type StateGraph } from '../states/graph.ts';
-import type { TestRef } from './events.ts';
 
 export interface PlannedTest {
   ref: TestRef;

@@ -1,16 +1,16 @@
-import { LabError, messageOf } from '../errors.ts';
+import type { TestRef } from '../model/events.ts';
 import type { Settings } from '../settings/types.ts';
-import { shortPath } from '../spec/problems.ts';
-import type { Announcer } from './announcer.ts';
-import type { TestRef } from './events.ts';
+import { LabError, messageOf } from '../util/errors.ts';
+import { shortPath } from '../util/problems.ts';
+import type { EventBus } from './event-bus.ts';
 import { type JobPlan, planJob } from './job-plan.ts';
-import type { Ledger } from './ledger.ts';
 import type { PlannedTest } from './plan.ts';
+import type { TestTracker } from './test-tracker.ts';
 import type { LabWatcher } from './watch.ts';
 
 export interface RerunsOptions {
-  announcer: Announcer;
-  ledger: Ledger;
+  bus: EventBus;
+  tracker: TestTracker;
   signal: AbortSignal;
 }
 
@@ -41,7 +41,7 @@ export class Reruns {
   async start(): Promise<void> {
     if (!this.#settings.watch) return;
     const { LabWatcher } = await import('./watch.ts');
-    this.#watcher = new LabWatcher(this.#settings.resultsDir, this.#options.announcer.emit, (paths) => {
+    this.#watcher = new LabWatcher(this.#settings.resultsDir, this.#options.bus.emit, (paths) => {
       for (const path of paths) this.#changed.add(path);
       this.#wake();
     });
@@ -55,9 +55,8 @@ export class Reruns {
 
   /** Waits until there is something to run. Undefined once the job is told to end. */
   async next(): Promise<{ plan: JobPlan; tests: PlannedTest[] } | undefined> {
-    const { signal, announcer } = this.#options;
-    if (this.#watcher && !signal.aborted)
-      announcer.emit({ type: 'notice', level: 'info', text: 'watching for changes' });
+    const { signal, bus } = this.#options;
+    if (this.#watcher && !signal.aborted) bus.emit({ type: 'notice', level: 'info', text: 'watching for changes' });
     // Nothing else may be left to keep the process alive.
     const keepAlive = setInterval(() => {}, 2 ** 30);
     try {
@@ -85,7 +84,7 @@ export class Reruns {
 
   /** Every round reads the lab anew, so that a rerun sees what was edited. */
   async #replan(): Promise<PlannedTest[] | undefined> {
-    const { emit } = this.#options.announcer;
+    const { emit } = this.#options.bus;
     const [requested, changed] = [new Set(this.#requested), [...this.#changed]];
     this.#requested.clear();
     this.#changed.clear();
@@ -108,7 +107,7 @@ export class Reruns {
   }
 
   #adopt(plan: JobPlan): void {
-    const { announcer, ledger } = this.#options;
+    const { bus, tracker } = this.#options;
     const seen = new Map<string, number>();
     const added: TestRef[] = [];
     plan.tests = plan.tests.flatMap((planned) => {
@@ -123,8 +122,8 @@ export class Reruns {
       added.push(ref);
       return { ...planned, ref };
     });
-    announcer.planned(added);
-    for (const { ref } of this.#plan.tests) if (!seen.has(ref.fullName)) ledger.forget(ref.id);
+    bus.planned(added);
+    for (const { ref } of this.#plan.tests) if (!seen.has(ref.fullName)) tracker.forget(ref.id);
     this.#plan = plan;
   }
 

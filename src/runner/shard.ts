@@ -1,5 +1,5 @@
 import { buildsOf } from '../states/graph.ts';
-import { groupBy } from './group-by.ts';
+import { groupBy } from '../util/group-by.ts';
 import type { PlannedTest } from './plan.ts';
 
 /** Tests that share states stay in one shard unless they outweigh its fair share by more than this. */

@@ -1,29 +1,29 @@
 import { mkdtemp, rm } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join, relative } from 'node:path';
-import { messageOf } from '../errors.ts';
-import { inTurn } from '../images/turn.ts';
-import type { Site } from '../lab/types.ts';
+import type { RunContext } from '../context/run-context.ts';
+import type { Emit, Outcome } from '../model/events.ts';
+import type { StateCache } from '../states/cache.ts';
 import { type Build, buildsOf, describeState, type Start } from '../states/graph.ts';
-import type { Stock } from '../states/stock.ts';
 import type { PreparedTest } from '../testkit/execute.ts';
-import { allFinished } from '../waiting.ts';
-import type { Copies, Copy } from './copies.ts';
-import type { Emit, Outcome } from './events.ts';
+import { messageOf } from '../util/errors.ts';
+import { withLock } from '../util/lock.ts';
+import { allFinished } from '../util/waiting.ts';
+import type { CopyPool, PooledCopy } from './copy-pool.ts';
 import type { LabPlan } from './job-plan.ts';
-import { isPass } from './ledger.ts';
+import type { BuildFailure, Obstacle } from './lab-provider.ts';
 import { runSupervised } from './supervise.ts';
-import type { BuildFailure, Obstacle } from './venue.ts';
+import { isPass } from './test-tracker.ts';
 
 const TAIL_LINES = 20;
 const MAX_LINE_LENGTH = 400;
 
 export interface BuilderOptions {
-  site: Site;
+  context: RunContext;
   plan: LabPlan;
-  stock: Stock;
-  copies: Copies;
-  bringUp(start: Start): Promise<Copy>;
+  cache: StateCache;
+  copies: CopyPool;
+  bringUp(start: Start): Promise<PooledCopy>;
 }
 
 /** Runs recipes, saves what they leave, and remembers which states could not be made. */
@@ -43,19 +43,20 @@ export class StateBuilder {
 
   async build(build: Build): Promise<BuildFailure | undefined> {
     if (this.#inheritObstacle(build)) return undefined;
-    const { site, stock } = this.#options;
+    const { context, cache } = this.#options;
     const work = await this.#announce(build);
     const tail: string[] = [];
-    const onWait = (): void => site.emit({ type: 'work-progress', work, text: 'another lab process is building it' });
+    const onWait = (): void =>
+      context.emit({ type: 'work-progress', work, text: 'another lab process is building it' });
     const make = async (): Promise<Outcome> =>
-      (await stock.obtain(build)) ? { status: 'PASS' } : this.#run(build, work, tail);
-    const outcome = await inTurn(`${site.engine.url} ${work}`, { signal: site.signal, onWait }, make).catch(
+      (await cache.obtain(build)) ? { status: 'PASS' } : this.#run(build, work, tail);
+    const outcome = await withLock(`${context.engine.url} ${work}`, { signal: context.signal, onWait }, make).catch(
       (error: unknown): Outcome => ({ status: 'ERROR', reason: messageOf(error) }),
     );
     return this.#finish(build, work, outcome, tail);
   }
 
-  async conclude(build: Build, outcome: Outcome, copy: Copy | undefined): Promise<BuildFailure | undefined> {
+  async conclude(build: Build, outcome: Outcome, copy: PooledCopy | undefined): Promise<BuildFailure | undefined> {
     if (this.#inheritObstacle(build)) return undefined;
     // The test's own result already tells how it went.
     if (!isPass(outcome)) return void this.#obstacles.set(build, this.#obstacleFor(build, outcome));
@@ -64,25 +65,25 @@ export class StateBuilder {
   }
 
   async #run(build: Build, work: string, tail: string[]): Promise<Outcome> {
-    const { site, plan, copies, bringUp } = this.#options;
+    const { context, plan, copies, bringUp } = this.#options;
     // A recipe is no test, so what it prints is progress; the end of it is kept for an error.
     const emit: Emit = (event) => {
       if (event.type === 'log') {
         const lines = event.text.split('\n').slice(-TAIL_LINES);
         tail.push(...lines.map((line) => line.slice(0, MAX_LINE_LENGTH)));
         tail.splice(0, tail.length - TAIL_LINES);
-        site.emit({ type: 'work-progress', work, text: tail.at(-1) ?? '' });
-      } else if (!('test' in event)) site.emit(event);
+        context.emit({ type: 'work-progress', work, text: tail.at(-1) ?? '' });
+      } else if (!('test' in event)) context.emit(event);
     };
     let prepared: PreparedTest | undefined;
-    let copy: Copy | undefined;
+    let copy: PooledCopy | undefined;
     let outputDir: string | undefined;
     try {
       const { prepareTest } = await import('../testkit/execute.ts');
       prepared = prepareTest(build.test, plan.lab);
       copy = await bringUp(build.start);
       outputDir = await mkdtemp(join(tmpdir(), 'labrig-state-'));
-      const { signal } = site;
+      const { signal } = context;
       const options = { id: `state-${work}`, outputDir, emit, signal, subject: build.subject };
       const outcome = await runSupervised(prepared, copy, { ...options, resolveTest: plan.resolveTest });
       return await this.#save(build, outcome, copy);
@@ -100,25 +101,25 @@ export class StateBuilder {
   }
 
   async #announce(build: Build): Promise<string> {
-    const { site, stock } = this.#options;
+    const { context, cache } = this.#options;
     const [first] = build.states;
-    const work = first ? (await stock.record(first)).key : build.test.name;
-    const reason = first && (await stock.whyMissing(first).catch(() => undefined));
-    site.emit({ type: 'work-start', work, kind: 'state', title: titleOf(build), reason });
+    const work = first ? (await cache.record(first)).key : build.test.name;
+    const reason = first && (await cache.whyMissing(first).catch(() => undefined));
+    context.emit({ type: 'work-start', work, kind: 'state', title: titleOf(build), reason });
     return work;
   }
 
-  async #save(build: Build, outcome: Outcome, copy: Copy | undefined): Promise<Outcome> {
+  async #save(build: Build, outcome: Outcome, copy: PooledCopy | undefined): Promise<Outcome> {
     if (!copy || !isPass(outcome)) return outcome;
-    const { site, plan, stock } = this.#options;
+    const { context, plan, cache } = this.#options;
     try {
-      const { warmInterpreters } = await import('../testkit/warm.ts');
+      const { warmInterpreters } = await import('../testkit/remote/warm.ts');
       const vms = build.states.filter((state) => state.machine.kind === 'vm');
       await allFinished(
-        vms.map(({ machine }) => warmInterpreters(copy.lab.agent(machine.name), plan.lab, site.signal)),
+        vms.map(({ machine }) => warmInterpreters(copy.lab.agent(machine.name), plan.lab, context.signal)),
       );
-      site.signal.throwIfAborted();
-      await stock.save(build, copy.lab);
+      context.signal.throwIfAborted();
+      await cache.save(build, copy.lab);
       return outcome;
     } catch (error) {
       copy.reusable = false;
@@ -128,7 +129,7 @@ export class StateBuilder {
 
   #finish(build: Build, work: string, outcome: Outcome, tail: readonly string[]): BuildFailure | undefined {
     const error = isPass(outcome) ? undefined : (outcome.reason ?? outcome.status).split('\n')[0];
-    this.#options.site.emit({ type: 'work-end', work, error });
+    this.#options.context.emit({ type: 'work-end', work, error });
     if (error === undefined) return undefined;
     const obstacle = this.#obstacleFor(build, outcome);
     this.#obstacles.set(build, obstacle);

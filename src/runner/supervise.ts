@@ -1,14 +1,14 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import type { RunContext } from '../context/run-context.ts';
 import { ask } from '../control/ask.ts';
 import { MACHINE_DOWN } from '../control/channel.ts';
 import { LABEL } from '../engine/labels.ts';
-import { codeOf, SetupError } from '../errors.ts';
-import type { Site } from '../lab/types.ts';
+import type { Outcome } from '../model/events.ts';
 import type { PreparedTest, RunOptions } from '../testkit/execute.ts';
-import { within } from '../waiting.ts';
-import type { Copy } from './copies.ts';
-import type { Outcome } from './events.ts';
-import { isFailure } from './ledger.ts';
+import { codeOf, SetupError } from '../util/errors.ts';
+import { isFailure } from '../util/status.ts';
+import { within } from '../util/waiting.ts';
+import type { PooledCopy } from './copy-pool.ts';
 
 const ENGINE_ANSWER_MS = 10_000;
 const PROBE_MS = 500;
@@ -19,7 +19,7 @@ class EngineLoss extends SetupError {}
 /** Runs a test or a recipe, and ends it at once if a machine dies under it. */
 export async function runSupervised(
   prepared: PreparedTest,
-  copy: Copy,
+  copy: PooledCopy,
   options: Omit<RunOptions, 'lab' | 'copy'>,
 ): Promise<Outcome> {
   const { signal } = options;
@@ -30,7 +30,7 @@ export async function runSupervised(
   if (signal.aborted || copy.death) onAbort();
   try {
     const outcome = await prepared.run({ ...options, lab: copy.lab, copy: copy.lab.id, signal: stop.signal });
-    if (isFailure(outcome) && !stop.signal.aborted) await awaitNews(copy, stop.signal);
+    if (isFailure(outcome.status) && !stop.signal.aborted) await awaitNews(copy, stop.signal);
     // Another test may find the engine gone first, which must not change this one's verdict.
     if (signal.reason instanceof EngineLoss && outcome.status === 'INTERRUPTED') {
       return { ...outcome, status: 'ERROR', reason: signal.reason.message };
@@ -46,7 +46,7 @@ export async function runSupervised(
 }
 
 /** A command sees its machine go before the death is announced, which waits for the machine's console. */
-async function awaitNews({ lab }: Copy, announced: AbortSignal): Promise<void> {
+async function awaitNews({ lab }: PooledCopy, announced: AbortSignal): Promise<void> {
   const probe = (name: string) => ask(lab.agent(name), { op: 'stat', path: '/' }, { timeoutMs: PROBE_MS });
   const codes = await Promise.all(lab.machines.map(({ name }) => probe(name).then(() => undefined, codeOf)));
   // It may also have been turned off on purpose, and then no news comes.
@@ -54,7 +54,7 @@ async function awaitNews({ lab }: Copy, announced: AbortSignal): Promise<void> {
 }
 
 /** After a failure: the error that ends the whole job, if the engine itself is what went away. */
-export async function engineLoss({ engine, runId }: Site): Promise<SetupError | undefined> {
+export async function engineLoss({ engine, runId }: RunContext): Promise<SetupError | undefined> {
   try {
     const onTimeout = (): Error => new Error('a busy engine is not a lost one');
     await within(engine.containers.list([`${LABEL.run}=${runId}`]), { timeoutMs: ENGINE_ANSWER_MS, onTimeout });

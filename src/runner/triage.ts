@@ -1,15 +1,15 @@
-import type { Site } from '../lab/types.ts';
+import type { RunContext } from '../context/run-context.ts';
 import { hasKvm } from '../machines/vm/accelerator.ts';
-import { readRequirement } from '../spec/requirement.ts';
+import { readRequirement } from '../spec/format/requirement.ts';
 import { buildsOf, type Start, withAncestors } from '../states/graph.ts';
+import { memoize } from '../util/memoize.ts';
 import type { PlannedTest } from './plan.ts';
-import { remembered } from './remembered.ts';
 
 /** What the engine has instead, or undefined when the requirement is met. */
-async function shortfall(text: string, site: Site): Promise<string | undefined> {
+async function shortfall(text: string, context: RunContext): Promise<string | undefined> {
   const wanted = readRequirement(text);
-  if (wanted.kind === 'kvm') return (await hasKvm(site)) ? undefined : 'VMs run without it here';
-  const { architecture, cpus, memoryBytes } = await site.engine.info();
+  if (wanted.kind === 'kvm') return (await hasKvm(context)) ? undefined : 'VMs run without it here';
+  const { architecture, cpus, memoryBytes } = await context.engine.info();
   switch (wanted.kind) {
     case 'architecture':
       return architecture === wanted.name ? undefined : `the engine runs on ${architecture}`;
@@ -21,9 +21,9 @@ async function shortfall(text: string, site: Site): Promise<string | undefined> 
 }
 
 /** Gives the reason why a test cannot run here. It also requires what the tests that save its states require. */
-export function createTriage(site: Site): (planned: PlannedTest) => Promise<string | undefined> {
-  const check = remembered((requirement: string) => shortfall(requirement, site));
-  const inherited = remembered((start: Start) => withAncestors(buildsOf(start)).flatMap(({ test }) => test.requires));
+export function createTriage(context: RunContext): (planned: PlannedTest) => Promise<string | undefined> {
+  const check = memoize((requirement: string) => shortfall(requirement, context));
+  const inherited = memoize((start: Start) => withAncestors(buildsOf(start)).flatMap(({ test }) => test.requires));
   return async ({ test, start }) => {
     for (const requirement of [...test.requires, ...inherited(start)]) {
       const instead = await check(requirement);

@@ -2,15 +2,15 @@ import { randomUUID } from 'node:crypto';
 import { once } from 'node:events';
 import { basename, relative, resolve, sep } from 'node:path';
 import { type FSWatcher, watch } from 'chokidar';
-import { messageOf } from '../errors.ts';
-import type { TestCase } from '../selection/test-case.ts';
-import type { MachineSpec } from '../spec/types.ts';
+import type { Emit } from '../model/events.ts';
+import type { MachineSpec } from '../model/spec.ts';
+import type { TestCase } from '../model/test-case.ts';
 import { buildsOf, type Start, withAncestors } from '../states/graph.ts';
 import { digest, portableMachine, portableSteps } from '../states/key.ts';
-import type { Emit } from './events.ts';
+import { messageOf } from '../util/errors.ts';
+import { memoize } from '../util/memoize.ts';
 import type { JobPlan } from './job-plan.ts';
 import type { PlannedTest } from './plan.ts';
-import { remembered } from './remembered.ts';
 
 /** An editor's save, or a checkout, is several events. */
 const SETTLE_MS = 150;
@@ -52,7 +52,7 @@ export class LabWatcher {
       relative(lab.dir, path)
         .split(sep)
         .some((segment) => segment !== '..' && names.has(segment));
-    const below = remembered((start: Start) =>
+    const below = memoize((start: Start) =>
       Promise.all(withAncestors(buildsOf(start)).map((build) => inspect(build.test, build.start))),
     );
 

@@ -1,16 +1,16 @@
 import { existsSync } from 'node:fs';
 import { dirname, resolve } from 'node:path';
-import { messageOf } from '../errors.ts';
-import { shortPath, suggest } from '../spec/problems.ts';
-import type { LabSpec, Position, Step } from '../spec/types.ts';
-import { parseDuration } from '../spec/units.ts';
+import type { LabSpec, Position, Step } from '../model/spec.ts';
+import { DEFAULT_TEST_TIMEOUT_MS, type TestCase } from '../model/test-case.ts';
+import { messageOf } from '../util/errors.ts';
+import { shortPath, suggest } from '../util/problems.ts';
+import { parseDuration } from '../util/units.ts';
 import { readConfig } from '../variants/cfg/read.ts';
 import { paramsOf } from '../variants/expand.ts';
 import { refuse } from '../variants/refuse.ts';
 import { type Statement, statementsIn, type Tree } from '../variants/tree.ts';
 import { I2nParams, keysSeenBy, type Setting } from './i2n-params.ts';
 import type { Suite } from './suite.ts';
-import { DEFAULT_TEST_TIMEOUT_MS, type TestCase } from './test-case.ts';
 
 const MODULE_ENDINGS = ['.ts', '.mts', '.js', '.mjs', '.cjs'];
 

@@ -1,10 +1,10 @@
-import { UsageError } from '../errors.ts';
-import { closest } from '../spec/problems.ts';
+import { UsageError } from '../util/errors.ts';
+import { closest } from '../util/problems.ts';
 import { type Expansion, expand, type Restriction } from '../variants/expand.ts';
 import { parseFilter } from '../variants/filter.ts';
 import { statementsIn, type Tree } from '../variants/tree.ts';
+import type { Selection } from './params.ts';
 import type { Suite } from './suite.ts';
-import type { Selection } from './test-case.ts';
 import type { Warnings } from './warnings.ts';
 
 type Source = Pick<Suite, 'tree' | 'listed'>;

@@ -1,5 +1,5 @@
-import { printable } from '../printable.ts';
-import { describePosition } from '../spec/problems.ts';
+import { printable } from '../util/printable.ts';
+import { describePosition } from '../util/problems.ts';
 import type { Entry } from '../variants/dictionary.ts';
 import type { Combination } from '../variants/evaluator.ts';
 

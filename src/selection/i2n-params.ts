@@ -1,6 +1,6 @@
-import { messageOf } from '../errors.ts';
-import type { Position } from '../spec/types.ts';
-import { parseBoolean } from '../spec/units.ts';
+import type { Position } from '../model/spec.ts';
+import { messageOf } from '../util/errors.ts';
+import { parseBoolean } from '../util/units.ts';
 import type { Entry } from '../variants/dictionary.ts';
 import type { Combination } from '../variants/evaluator.ts';
 import { refuse } from '../variants/refuse.ts';

@@ -1,12 +1,13 @@
-import { UsageError } from '../errors.ts';
-import type { LabSpec, Params } from '../spec/types.ts';
+import type { LabSpec, Params } from '../model/spec.ts';
+import type { TestCase } from '../model/test-case.ts';
+import { UsageError } from '../util/errors.ts';
 import type { Combination } from '../variants/evaluator.ts';
 import { type Expansion, expand } from '../variants/expand.ts';
 import { MAX_TESTS } from '../variants/limits.ts';
 import { cfgSuite } from './cfg-suite.ts';
 import { choose, isFiltered, nothingSelected, restrictionOf } from './choose.ts';
+import type { Selection } from './params.ts';
 import type { Suite } from './suite.ts';
-import type { Selection, TestCase } from './test-case.ts';
 import { Warnings } from './warnings.ts';
 import { yamlSuite } from './yaml-suite.ts';
 

@@ -1,6 +1,6 @@
+import type { TestCase } from '../model/test-case.ts';
 import type { Combination } from '../variants/evaluator.ts';
 import type { Tree } from '../variants/tree.ts';
-import type { TestCase } from './test-case.ts';
 
 /** A lab's tests, whether its file declares them or a .cfg does. */
 export interface Suite {

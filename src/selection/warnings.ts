@@ -1,6 +1,6 @@
-import { printable } from '../printable.ts';
-import { describePosition } from '../spec/problems.ts';
-import type { Position } from '../spec/types.ts';
+import type { Position } from '../model/spec.ts';
+import { printable } from '../util/printable.ts';
+import { describePosition } from '../util/problems.ts';
 import type { Tree } from '../variants/tree.ts';
 
 /** Real configs use many keys of files that are not read with them, and shell variables too. */

@@ -1,11 +1,11 @@
-import type { AxisDecl, FilterDecl, LabSpec, ParamAssignment, Position, TestBody, TestDecl } from '../spec/types.ts';
+import type { AxisDecl, FilterDecl, LabSpec, ParamAssignment, Position, TestBody, TestDecl } from '../model/spec.ts';
+import { DEFAULT_TEST_TIMEOUT_MS, type TestCase } from '../model/test-case.ts';
 import type { Combination } from '../variants/evaluator.ts';
 import { paramsOf } from '../variants/expand.ts';
 import { parseFilter } from '../variants/filter.ts';
 import { refuse } from '../variants/refuse.ts';
 import { type Filter, labelsOf, type Statement, type Tree, type Variant } from '../variants/tree.ts';
 import type { Suite } from './suite.ts';
-import { DEFAULT_TEST_TIMEOUT_MS, type TestCase } from './test-case.ts';
 import type { Warnings } from './warnings.ts';
 
 /** The tests of a lab file are the variants of one outermost axis, so a test's key is its first label. */

@@ -1,7 +1,7 @@
 import { homedir } from 'node:os';
 import { resolve } from 'node:path';
-import { UsageError } from '../errors.ts';
-import { parseBoolean, parseDuration, parseInteger } from '../spec/units.ts';
+import { UsageError } from '../util/errors.ts';
+import { parseBoolean, parseDuration, parseInteger } from '../util/units.ts';
 import type { SettingName, Settings } from './types.ts';
 
 /** One setting. Its flag, config key, variable and help all come from this and its name. */

@@ -1,5 +1,5 @@
-import { UsageError } from '../errors.ts';
-import { describePosition, type Problem, SpecError } from '../spec/problems.ts';
+import { UsageError } from '../util/errors.ts';
+import { describePosition, type Problem, SpecError } from '../util/problems.ts';
 import { keyOf, SETTING_NAMES, SETTINGS } from './declarations.ts';
 import {
   configFiles,

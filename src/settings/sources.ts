@@ -1,11 +1,11 @@
 import { existsSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { dirname, join } from 'node:path';
-import { UsageError } from '../errors.ts';
-import { isEmpty, type Node } from '../spec/nodes.ts';
-import { type Problem, SpecError, stopAt, suggest } from '../spec/problems.ts';
-import type { Params, Position } from '../spec/types.ts';
-import { parseYaml, readYamlFile } from '../spec/yaml.ts';
+import type { Params, Position } from '../model/spec.ts';
+import { isEmpty, type Node } from '../spec/reader/nodes.ts';
+import { parseYaml, readYamlFile } from '../spec/reader/yaml.ts';
+import { UsageError } from '../util/errors.ts';
+import { type Problem, SpecError, stopAt, suggest } from '../util/problems.ts';
 import { keyOf, SETTING_NAMES, SETTINGS, variableOf } from './declarations.ts';
 import type { SettingName, Settings } from './types.ts';
 

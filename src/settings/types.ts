@@ -1,4 +1,4 @@
-import type { Params } from '../spec/types.ts';
+import type { Params } from '../model/spec.ts';
 
 /** Every setting, resolved. Durations are in milliseconds and paths are absolute. */
 export interface Settings {

@@ -1,12 +1,20 @@
 import { basename } from 'node:path';
-import type { Context } from './context.ts';
+import type {
+  LabSpec,
+  MachineOverride,
+  MachineSpec,
+  NetworkSpec,
+  Position,
+  TestBody,
+  TestDecl,
+} from '../model/spec.ts';
+import { stopAt } from '../util/problems.ts';
 import type { LabFields } from './format/lab.ts';
 import type { MachineDecl } from './format/machine.ts';
-import type { Keyed } from './map-shapes.ts';
 import { checkDistinct, checkReferences, checkStateCycles } from './names.ts';
-import { LIMITS } from './nodes.ts';
-import { stopAt } from './problems.ts';
-import type { LabSpec, MachineOverride, MachineSpec, NetworkSpec, Position, TestBody, TestDecl } from './types.ts';
+import type { Context } from './reader/context.ts';
+import type { Keyed } from './reader/map-shapes.ts';
+import { LIMITS } from './reader/nodes.ts';
 
 type Roles = Map<string, string[]>;
 

@@ -1,5 +1,5 @@
 import { lab } from './format/lab.ts';
-import type { JsonSchema } from './shapes.ts';
+import type { JsonSchema } from './reader/shapes.ts';
 
 /** What lab.schema.json holds. Draft 7 is the newest that every editor reads. */
 export function labJsonSchema(): JsonSchema {

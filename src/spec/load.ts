@@ -1,14 +1,14 @@
 import { dirname, resolve } from 'node:path';
-import { UsageError } from '../errors.ts';
+import type { LabSpec } from '../model/spec.ts';
+import { UsageError } from '../util/errors.ts';
+import { SpecError, shortPath, stopAt } from '../util/problems.ts';
 import { assemble } from './assemble.ts';
-import { Context } from './context.ts';
 import { lab } from './format/lab.ts';
 import { locateLab } from './locate.ts';
-import { isEmpty, type Node } from './nodes.ts';
-import { nodeFromValue } from './object-nodes.ts';
-import { SpecError, shortPath, stopAt } from './problems.ts';
-import type { LabSpec } from './types.ts';
-import { readYamlFile } from './yaml.ts';
+import { Context } from './reader/context.ts';
+import { isEmpty, type Node } from './reader/nodes.ts';
+import { nodeFromValue } from './reader/object-nodes.ts';
+import { readYamlFile } from './reader/yaml.ts';
 
 function readLab(root: Node, dir: string, context: Context): LabSpec {
   if (isEmpty(root)) stopAt(root.at, 'the lab is empty', 'The smallest lab is "machines: [a]".');

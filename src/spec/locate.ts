@@ -1,8 +1,8 @@
 import { readdirSync, type Stats, statSync } from 'node:fs';
 import { join, resolve } from 'node:path';
-import { UsageError } from '../errors.ts';
-import { packagePath } from '../package-root.ts';
-import { closest, shortPath } from './problems.ts';
+import { UsageError } from '../util/errors.ts';
+import { packagePath } from '../util/package-root.ts';
+import { closest, shortPath } from '../util/problems.ts';
 
 function statOf(path: string): Stats | undefined {
   try {

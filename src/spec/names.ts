@@ -1,6 +1,6 @@
-import type { Context, Mention, NameKind } from './context.ts';
-import { describePosition, suggest } from './problems.ts';
-import type { StateSpec } from './types.ts';
+import type { StateSpec } from '../model/spec.ts';
+import { describePosition, suggest } from '../util/problems.ts';
+import type { Context, Mention, NameKind } from './reader/context.ts';
 
 /** Suggestions take time in proportion to the number of names, and only the first problems are shown. */
 const MAX_SUGGESTIONS = 100;

@@ -1,8 +1,8 @@
-import { Context } from './context.ts';
+import type { StreamSpec } from '../model/spec.ts';
+import { SpecError } from '../util/problems.ts';
 import { stream } from './format/stream.ts';
-import { nodeFromValue } from './object-nodes.ts';
-import { SpecError } from './problems.ts';
-import type { StreamSpec } from './types.ts';
+import { Context } from './reader/context.ts';
+import { nodeFromValue } from './reader/object-nodes.ts';
 
 /** Reads one stream, spelled as in a lab file. Whether a machine that it names exists is left to the caller. */
 export function parseStream(value: unknown, dir: string): StreamSpec {

@@ -1,5 +1,5 @@
-import { printableLine } from '../printable.ts';
-import { groupBy } from '../runner/group-by.ts';
+import { groupBy } from '../util/group-by.ts';
+import { printableLine } from '../util/printable.ts';
 
 export interface DiagramNode {
   label: string;

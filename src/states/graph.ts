@@ -1,6 +1,7 @@
-import { UsageError } from '../errors.ts';
-import { DEFAULT_TEST_TIMEOUT_MS, paramsFor, type TestCase } from '../selection/test-case.ts';
-import type { LabSpec, MachineOverride, MachineSpec, Params, StateSpec } from '../spec/types.ts';
+import type { LabSpec, MachineOverride, MachineSpec, Params, StateSpec } from '../model/spec.ts';
+import { DEFAULT_TEST_TIMEOUT_MS, type TestCase } from '../model/test-case.ts';
+import { paramsFor } from '../selection/params.ts';
+import { UsageError } from '../util/errors.ts';
 
 /** The machines that something starts on. Equal starts are one object. */
 export interface Start {

@@ -2,9 +2,9 @@ import { createHash } from 'node:crypto';
 import { createReadStream, type Stats } from 'node:fs';
 import { lstat, readdir, readFile, readlink, stat } from 'node:fs/promises';
 import { join, relative } from 'node:path';
-import { messageOf, UsageError } from '../errors.ts';
-import { remembered } from '../runner/remembered.ts';
-import type { LabSpec, StateSpec, Step } from '../spec/types.ts';
+import type { LabSpec, StateSpec, Step } from '../model/spec.ts';
+import { messageOf, UsageError } from '../util/errors.ts';
+import { memoize } from '../util/memoize.ts';
 import { namesInModule, variablesIn } from './mentions.ts';
 
 /** Larger files are data, and are not searched for parameters. */
@@ -29,9 +29,9 @@ export interface Inputs {
 }
 
 export function createInputs(lab: Pick<LabSpec, 'dir' | 'states'>): Inputs {
-  const copied = remembered(readTree);
-  const imported = remembered(async (module: string) => {
-    const { moduleInputs } = await import('../testkit/module-inputs.ts');
+  const copied = memoize(readTree);
+  const imported = memoize(async (module: string) => {
+    const { moduleInputs } = await import('../testkit/compile/module-inputs.ts');
     const files = await moduleInputs(module);
     return Promise.all(files.map(async (file) => [file, await readSource(file)] as const));
   });
@@ -46,7 +46,7 @@ export function createInputs(lab: Pick<LabSpec, 'dir' | 'states'>): Inputs {
       const files = [...(await copiesOf(program)), ...(await importsOf(program))];
       return Object.fromEntries(files.map(([path, { digest }]) => [relative(lab.dir, path), digest]));
     },
-    mentions: remembered(async (program: Program | StateSpec) => {
+    mentions: memoize(async (program: Program | StateSpec) => {
       const steps = flatten(program.steps);
       const names = new Set(steps.flatMap(textsOf).flatMap(variablesIn));
       const files = [...(await importsOf(program))];

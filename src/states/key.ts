@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto';
 import { relative } from 'node:path';
-import type { Layout } from '../network/types.ts';
-import type { LabSpec, MachineSpec, Step } from '../spec/types.ts';
+import type { Layout } from '../model/layout.ts';
+import type { LabSpec, MachineSpec, Step } from '../model/spec.ts';
 import type { State } from './graph.ts';
 
 /** Of the keys, the labels and the images' contents. States of another format are never loaded. */

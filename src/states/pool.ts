@@ -1,7 +1,7 @@
 import type { Engine, Progress } from '../engine/types.ts';
-import { codeOf, messageOf, SetupError, UsageError } from '../errors.ts';
 import type { ImagePool } from '../images/types.ts';
-import type { Emit } from '../runner/events.ts';
+import type { Emit } from '../model/events.ts';
+import { codeOf, messageOf, SetupError, UsageError } from '../util/errors.ts';
 
 const PROGRESS_INTERVAL_MS = 1000;
 const REPOSITORY = /^(?:[\w.-]+|\[[\da-f:]+\])(?::\d+)?(?:\/[a-z0-9]+(?:[._-]+[a-z0-9]+)*)*$/i;

@@ -1,6 +1,7 @@
 import * as v from 'valibot';
+import type { Labels } from '../engine/labels.ts';
 import { LABEL } from '../engine/labels.ts';
-import type { Engine, ImageSummary, Labels } from '../engine/types.ts';
+import type { Engine, ImageSummary } from '../engine/types.ts';
 import { differences, STATE_FORMAT } from './key.ts';
 
 const RECORD_LABEL = 'labrig.state';

@@ -2,9 +2,10 @@
 // attached to it and so needs no address of its own. Arguments: the manager's address, and the label of the job.
 import { once } from 'node:events';
 import { createServer, type TLSSocket } from 'node:tls';
-import { codeOf } from '../errors.ts';
-import { KEEP_ALIVE_MS, onLines, splitRelayed, TLS_OPTIONS } from './link.ts';
+import { codeOf } from '../util/errors.ts';
+import { onLines } from '../util/lines.ts';
 import { connectNodeEngine } from './node-engine.ts';
+import { KEEP_ALIVE_MS, splitRelayed, TLS_OPTIONS } from './protocol.ts';
 
 const PORTS = { first: 7950, last: 7999 };
 

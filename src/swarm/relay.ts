@@ -1,22 +1,24 @@
 import { randomBytes } from 'node:crypto';
-import type { Engine, Labels } from '../engine/types.ts';
-import { SetupError } from '../errors.ts';
-import { within } from '../waiting.ts';
-import { type FromWorker, type Invitation, onLines, splitRelayed, type ToWorker } from './link.ts';
+import type { Labels } from '../engine/labels.ts';
+import type { Engine } from '../engine/types.ts';
+import { SetupError } from '../util/errors.ts';
+import { onLines } from '../util/lines.ts';
+import { within } from '../util/waiting.ts';
+import { type FromWorker, splitRelayed, type ToWorker, type WorkerSecret } from './protocol.ts';
 import { workerProgram } from './worker-image.ts';
 
 const START_TIMEOUT_MS = 180_000;
 
 /** The connection to one worker. */
-export interface Link {
+export interface WorkerConnection {
   send(message: ToWorker): void;
   /** Nothing more is heard from it. */
   close(): void;
 }
 
-export interface LinkListener {
+export interface ConnectionListener {
   /** `message` is undefined once the worker's side has closed. */
-  hear(link: Link, message: FromWorker | undefined): void;
+  hear(link: WorkerConnection, message: FromWorker | undefined): void;
   /** The relay itself is gone. */
   fail(error: Error): void;
 }
@@ -28,20 +30,20 @@ export interface RelayOptions {
   labels: Labels;
   /** Of the jobs and secrets that the relay removes if this process dies. */
   label: string;
-  listener: LinkListener;
+  listener: ConnectionListener;
   signal: AbortSignal;
 }
 
 export async function startRelay(
   engine: Engine,
   { image, host, labels, label, listener, signal }: RelayOptions,
-): Promise<{ invitation: Invitation; close(): Promise<void> }> {
+): Promise<{ workerSecret: WorkerSecret; close(): Promise<void> }> {
   const argv = [...workerProgram('swarm-relay'), host, label];
   const container = engine.containers.get(await engine.swarm.createContainer({ image, argv, labels }));
   try {
     const { io, errorText } = await container.attach();
-    const links = new Map<string, Link | 'closed'>();
-    const linkOf = (id: string): Link => ({
+    const links = new Map<string, WorkerConnection | 'closed'>();
+    const linkOf = (id: string): WorkerConnection => ({
       send: (message) => void io.write(`${id} ${JSON.stringify(message)}\n`),
       close() {
         links.set(id, 'closed');
@@ -74,7 +76,7 @@ export async function startRelay(
     io.write(`${key}\n`);
     const onTimeout = (): Error => new SetupError("the relay on the Swarm's manager does not answer");
     const port = await within(listening, { timeoutMs: START_TIMEOUT_MS, onTimeout, signal });
-    return { invitation: { host, port, key }, close: () => container.remove().finally(() => io.destroy()) };
+    return { workerSecret: { host, port, key }, close: () => container.remove().finally(() => io.destroy()) };
   } catch (error) {
     await container.remove().catch(() => {});
     throw error;

@@ -1,23 +1,18 @@
 import { credentialsFor } from '../engine/credentials.ts';
-import { SetupError, UsageError } from '../errors.ts';
-import type { RoundWork } from '../runner/job.ts';
-import { presentJob } from '../runner/present.ts';
+import type { LabSpec } from '../model/spec.ts';
+import type { TestRunWork } from '../runner/job.ts';
+import { openRestoringProvider, type RestoringProvider } from '../runner/restoring-provider.ts';
 import { splitTests } from '../runner/shard.ts';
-import { openWorkshop, type Workshop } from '../runner/workshop.ts';
 import type { Settings } from '../settings/types.ts';
-import type { LabSpec } from '../spec/types.ts';
 import { poolRef, poolRepository } from '../states/pool.ts';
-import { packBaggage } from './baggage.ts';
-import { Crew } from './crew.ts';
+import { SetupError, UsageError } from '../util/errors.ts';
+import { packJobBundle } from './job-bundle.ts';
 import { provision } from './provision.ts';
+import { ShardDispatcher } from './shard-dispatcher.ts';
 import { SwarmJob } from './swarm-job.ts';
 
-/** `lab up --swarm`. Gives the exit status. */
-export function runSwarm(
-  lab: LabSpec,
-  settings: Settings,
-  options: { target: string; signal: AbortSignal },
-): Promise<number> {
+/** Gives what runs a job's tests for `lab up --swarm`. */
+export function swarmDelegate(lab: LabSpec, settings: Settings): (work: TestRunWork) => Promise<void> {
   if (!settings.statePool) {
     throw new UsageError('--swarm needs a state pool, through which images and states reach the nodes', {
       remedy: 'Name a registry that every node can reach: --state-pool registry.example.com/team/states',
@@ -32,22 +27,25 @@ export function runSwarm(
     throw new UsageError(`${lab.name} has no tests for --swarm to spread`);
   }
   const repository = poolRepository(settings.statePool);
-  const delegate = async (work: RoundWork): Promise<void> => {
+  return async (work) => {
     const { plan, emit, controller } = work;
-    const workshop = await openWorkshop(plan, work.settings, { emit, signal: controller.signal, needsPool: true });
+    const provider = await openRestoringProvider(plan, work.settings, {
+      emit,
+      signal: controller.signal,
+      needsPool: true,
+    });
     try {
-      await spread(work, workshop, repository);
+      await spread(work, provider, repository);
     } finally {
-      await workshop.close();
+      await provider.close();
     }
   };
-  return presentJob(lab, settings, { ...options, delegate });
 }
 
-async function spread(work: RoundWork, workshop: Workshop, repository: string): Promise<void> {
-  const { plan, tests, settings, ledger, emit } = work;
+async function spread(work: TestRunWork, provider: RestoringProvider, repository: string): Promise<void> {
+  const { plan, tests, settings, tracker, emit } = work;
   const { lab } = plan;
-  const { engine, signal } = workshop.site;
+  const { engine, signal } = provider.context;
   const managerAddress = await engine.swarm.managerAddress();
   if (managerAddress === undefined) {
     throw new SetupError(`the engine at ${engine.url} is not a manager of a Swarm`, {
@@ -61,13 +59,13 @@ async function spread(work: RoundWork, workshop: Workshop, repository: string): 
     });
   }
 
-  const { workerImage, images } = await provision(workshop, tests, repository);
-  workshop.copies.keepIdle(0);
+  const { workerImage, images } = await provision(provider, tests, repository);
+  provider.copies.keepIdle(0);
   const cases = tests.map(({ test }) => test);
-  const baggage = await packBaggage(lab, cases, settings.resultsDir);
+  const bundle = await packJobBundle(lab, cases, settings.resultsDir);
   const pooled = poolRef(repository, workerImage);
   const pool = { repository, credentials: await credentialsFor(pooled, process.env) };
-  const briefing = { lab, settings: forWorkers(settings), cwd: process.cwd(), env: baggage.env, pool, images };
+  const jobConfig = { lab, settings: forWorkers(settings), cwd: process.cwd(), env: bundle.env, pool, images };
 
   const durations =
     settings.durations === undefined
@@ -75,11 +73,11 @@ async function spread(work: RoundWork, workshop: Workshop, repository: string): 
       : await (await import('../runner/durations.ts')).readDurations(settings.durations);
   const shards = splitTests(tests, Math.min(nodes.length, tests.length), durations);
   const ids = shards.map((shard) => shard.map(({ ref }) => ref.id));
-  const crew = new Crew(ids, work, briefing, baggage);
-  emit({ type: 'notice', level: 'info', text: `Swarm runs the tests on ${crew.vacancies.length} of its nodes` });
+  const dispatcher = new ShardDispatcher(ids, work, jobConfig, bundle);
+  emit({ type: 'notice', level: 'info', text: `Swarm runs the tests on ${dispatcher.unassigned.length} of its nodes` });
   const image = { local: workerImage, pooled };
-  await new SwarmJob({ engine, lab: lab.name, managerAddress, image, crew, emit, signal }).run();
-  if (!signal.aborted) ledger.discardRest(`not run: ${crew.stopReason}`, false);
+  await new SwarmJob({ engine, lab: lab.name, managerAddress, image, dispatcher, emit, signal }).run();
+  if (!signal.aborted) tracker.discardRest(`not run: ${dispatcher.stopReason}`, false);
 }
 
 /** What concerns the job as a whole, or this host, has been seen to here. */

@@ -1,13 +1,13 @@
 import { rmSync } from 'node:fs';
 import { join } from 'node:path';
-import { EXIT_SETUP } from '../errors.ts';
-import type { EventBody, MachineStatus } from '../runner/events.ts';
-import type { RoundWork } from '../runner/job.ts';
+import type { EventBody, MachineStatus } from '../model/events.ts';
+import type { TestRunWork } from '../runner/job.ts';
+import { EXIT_SETUP } from '../util/errors.ts';
 import { type FilePart, writePart } from './file-parts.ts';
-import type { FromWorker } from './link.ts';
+import type { FromWorker } from './protocol.ts';
 
 export type Hello = Extract<FromWorker, { type: 'hello' }>;
-export type Reporting = Pick<RoundWork, 'ledger' | 'emit'> & { results: Pick<RoundWork['results'], 'testDir'> };
+export type Reporting = Pick<TestRunWork, 'tracker' | 'emit'> & { results: Pick<TestRunWork['results'], 'testDir'> };
 
 export interface Shard {
   /** The ids of its tests that have no result yet, in list order. */
@@ -41,7 +41,7 @@ export class ShardRun {
   }
 
   event(event: EventBody): void {
-    const { emit, ledger } = this.#job;
+    const { emit, tracker } = this.#job;
     const { node, task } = this.worker;
     if ('test' in event && !this.shard.open.has(event.test)) return;
     if ('work' in event) {
@@ -56,7 +56,7 @@ export class ShardRun {
       this.shard.open.delete(test);
       this.#begun.delete(test);
       this.#lastEnded = test;
-      ledger.end(test, { ...end, startedAt: end.startedAt + this.#clockOffsetMs }, this.#notSetUp.has(test));
+      tracker.end(test, { ...end, startedAt: end.startedAt + this.#clockOffsetMs }, this.#notSetUp.has(test));
     } else if (event.type === 'notice') {
       if (event.level === 'error') this.#lastError = event.text.split('\n')[0] ?? '';
       emit({ ...event, text: `${node}: ${event.text}` });
@@ -72,15 +72,15 @@ export class ShardRun {
 
   /** The worker has said all that it will. */
   finish(exitStatus: number): void {
-    const { ledger } = this.#job;
-    if (exitStatus === EXIT_SETUP && this.#lastEnded !== undefined) ledger.failSetUp(this.#lastEnded);
-    for (const test of this.shard.open) ledger.discard(test, `not run: ${this.#lastError}`, true);
+    const { tracker } = this.#job;
+    if (exitStatus === EXIT_SETUP && this.#lastEnded !== undefined) tracker.failSetUp(this.#lastEnded);
+    for (const test of this.shard.open) tracker.discard(test, `not run: ${this.#lastError}`, true);
     this.shard.open.clear();
   }
 
   /** The tests that were under way become a new attempt, for the next worker. */
   abandon(): void {
-    const { emit, ledger, results } = this.#job;
+    const { emit, tracker, results } = this.#job;
     const reason = `the worker on ${this.worker.node} was lost`;
     for (const work of this.#work) emit({ type: 'work-end', work, error: reason });
     for (const { copy, machine } of this.#machines.values()) {
@@ -89,20 +89,20 @@ export class ShardRun {
     for (const test of this.#begun) {
       rmSync(join(results.testDir(test), 'data'), { recursive: true, force: true });
       emit({ type: 'log', test, source: 'log', text: reason });
-      ledger.request(test);
+      tracker.request(test);
     }
   }
 
   #stage({ test, stage, attempt, copy }: Extract<EventBody, { type: 'test-stage' }>): void {
-    const { emit, ledger } = this.#job;
+    const { emit, tracker } = this.#job;
     if (stage === 'requested') {
       // The job has requested the first attempt itself.
-      if (attempt > 1) ledger.request(test);
+      if (attempt > 1) tracker.request(test);
       return;
     }
     this.#notSetUp[stage === 'failed-to-start' ? 'add' : 'delete'](test);
     if (stage === 'preparing') this.#begun.add(test);
-    ledger.stage(test, stage, copy);
+    tracker.stage(test, stage, copy);
     if (stage === 'started') emit({ type: 'log', test, source: 'log', text: `running on ${this.worker.node}` });
   }
 }

@@ -1,19 +1,20 @@
 import { randomBytes } from 'node:crypto';
+import type { Labels } from '../engine/labels.ts';
 import { LABEL } from '../engine/labels.ts';
 import type { SwarmNode, SwarmTask } from '../engine/swarm-types.ts';
-import type { Engine, Labels } from '../engine/types.ts';
-import { messageOf, SetupError } from '../errors.ts';
-import type { Emit } from '../runner/events.ts';
-import { poll } from '../waiting.ts';
-import type { Crew } from './crew.ts';
-import { INVITATION_FILE } from './link.ts';
+import type { Engine } from '../engine/types.ts';
+import type { Emit } from '../model/events.ts';
+import { messageOf, SetupError } from '../util/errors.ts';
+import { poll } from '../util/waiting.ts';
+import { WORKER_SECRET_FILE } from './protocol.ts';
 import { startRelay } from './relay.ts';
-import { assessStaffing, RESTARTS } from './staffing.ts';
+import type { ShardDispatcher } from './shard-dispatcher.ts';
+import { assessTaskSupply, RESTARTS } from './task-supply.ts';
 import { workerProgram } from './worker-image.ts';
 
 const REVIEW_INTERVAL_MS = 1000;
 /** Long enough for a node to pull the worker image over a slow line. */
-const VACANCY_TIMEOUT_MS = 1_800_000;
+const UNASSIGNED_TIMEOUT_MS = 1_800_000;
 const STOP_TIMEOUT_MS = 90_000;
 const NODE_NEEDS =
   "Every node must be able to pull from the state pool and to reach the manager's TCP ports 7950 to 7999, and must " +
@@ -28,7 +29,7 @@ export interface SwarmJobOptions {
   managerAddress: string;
   /** The worker image, on the manager and in the pool. */
   image: { local: string; pooled: string };
-  crew: Crew;
+  dispatcher: ShardDispatcher;
   emit: Emit;
   signal: AbortSignal;
 }
@@ -50,28 +51,28 @@ export class SwarmJob {
     this.#label = `${LABEL.run}=${id}`;
   }
 
-  /** Returns once the crew has finished, and all is removed. */
+  /** Returns once the dispatcher has finished, and all is removed. */
   async run(): Promise<void> {
-    const { engine, image, managerAddress: host, crew, emit, signal } = this.#options;
+    const { engine, image, managerAddress: host, dispatcher, emit, signal } = this.#options;
     const [labels, label] = [this.#labels, this.#label];
     const warn = (error: unknown): void => {
       const text = `what carries the label ${label} may be left in the Swarm: ${messageOf(error)}`;
       const remedy = '`docker service ls`, `docker secret ls` and, on each node, `docker ps --all` show it.';
       emit({ type: 'notice', level: 'warning', text, remedy });
     };
-    const relay = await startRelay(engine, { image: image.local, host, labels, label, listener: crew, signal });
+    const relay = await startRelay(engine, { image: image.local, host, labels, label, listener: dispatcher, signal });
     try {
-      const secret = await engine.swarm.createSecret(this.#name, JSON.stringify(relay.invitation), labels);
-      await this.#submit(crew.vacancies.length, secret);
+      const secret = await engine.swarm.createSecret(this.#name, JSON.stringify(relay.workerSecret), labels);
+      await this.#submit(dispatcher.unassigned.length, secret);
       await this.#supervise(secret);
       await this.#sweep(secret).catch(warn);
     } finally {
-      crew.stop('the job has ended');
+      dispatcher.stop('the job has ended');
       emit({ type: 'phase', phase: 'clean-up' });
       await this.#remove().catch(warn);
       await relay.close().catch(warn);
       // Whoever has not answered by now is not waited for, and must not be heard after the job's end.
-      crew.dropWorkers(() => true);
+      dispatcher.dropWorkers(() => true);
     }
   }
 
@@ -82,7 +83,7 @@ export class SwarmJob {
       argv: [...workerProgram('swarm-worker'), this.#label],
       env: WORKER_ENV,
       labels: this.#labels,
-      secret: { id: secret, name: this.#name, path: INVITATION_FILE },
+      secret: { id: secret, name: this.#name, path: WORKER_SECRET_FILE },
       tasks,
       restarts: RESTARTS,
       avoid,
@@ -90,19 +91,19 @@ export class SwarmJob {
   }
 
   async #supervise(secret: string): Promise<void> {
-    const { crew, signal } = this.#options;
+    const { dispatcher, signal } = this.#options;
     let stopBy = Number.POSITIVE_INFINITY;
     const stop = (): void => {
       stopBy = Date.now() + STOP_TIMEOUT_MS;
-      crew.stop(messageOf(signal.reason));
+      dispatcher.stop(messageOf(signal.reason));
     };
     signal.addEventListener('abort', stop);
     if (signal.aborted) stop();
     try {
-      let staffedAt = Date.now();
+      let assignedAt = Date.now();
       let shortSince = Number.POSITIVE_INFINITY;
-      while (!crew.isFinished && Date.now() < stopBy) {
-        if (crew.failure !== undefined) throw crew.failure;
+      while (!dispatcher.isFinished && Date.now() < stopBy) {
+        if (dispatcher.failure !== undefined) throw dispatcher.failure;
         const { shortage, hasRoom, lastError } = await this.#review();
         shortSince = shortage > 0 ? Math.min(shortSince, Date.now()) : Number.POSITIVE_INFINITY;
         // Swarm takes a moment to make the tasks of a new job, and to replace one that failed.
@@ -112,11 +113,11 @@ export class SwarmJob {
           await this.#submit(shortage, secret);
           shortSince = Number.POSITIVE_INFINITY;
         }
-        if (crew.vacancies.length === 0) staffedAt = Date.now();
-        if (Date.now() - staffedAt > VACANCY_TIMEOUT_MS) {
+        if (dispatcher.unassigned.length === 0) assignedAt = Date.now();
+        if (Date.now() - assignedAt > UNASSIGNED_TIMEOUT_MS) {
           throw new SetupError(`Swarm has not started a worker in 30 minutes${lastError}`, { remedy: NODE_NEEDS });
         }
-        if (!crew.isFinished) await nextChange(crew);
+        if (!dispatcher.isFinished) await nextChange(dispatcher);
       }
     } finally {
       signal.removeEventListener('abort', stop);
@@ -125,11 +126,15 @@ export class SwarmJob {
 
   /** Swarm's stream of events says nothing of tasks, so it has to be asked. */
   async #review(): Promise<{ shortage: number; hasRoom: boolean; lastError: string }> {
-    const { crew, emit } = this.#options;
+    const { dispatcher, emit } = this.#options;
     const [nodes, tasks] = await this.#survey();
     const gone = (id: string): boolean => !nodes.some((node) => node.id === id && node.up);
-    crew.dropWorkers(gone);
-    const { shortage, unfit, hasRoom } = assessStaffing({ nodes, tasks }, crew.vacancies.length, crew.busyTasks);
+    dispatcher.dropWorkers(gone);
+    const { shortage, unfit, hasRoom } = assessTaskSupply(
+      { nodes, tasks },
+      dispatcher.unassigned.length,
+      dispatcher.busyTasks,
+    );
     for (const { node, error } of unfit.filter(({ node }) => !this.#avoided.has(node.id))) {
       this.#avoided.add(node.id);
       const text = `workers keep failing on ${node.name}, which is left out: ${error}`;
@@ -141,7 +146,7 @@ export class SwarmJob {
 
   /** A worker that starts removes the containers of failed ones, so one more is sent to each node that has any. */
   async #sweep(secret: string): Promise<void> {
-    const { engine, crew } = this.#options;
+    const { engine, dispatcher } = this.#options;
     const [nodes, tasks] = await this.#survey();
     const isLittered = ({ id, usable }: SwarmNode): boolean =>
       usable && !this.#avoided.has(id) && tasks.some(({ nodeId, state }) => nodeId === id && state === 'failed');
@@ -149,7 +154,8 @@ export class SwarmJob {
     if (count === 0) return;
     const others = nodes.filter((node) => !isLittered(node)).map(({ id }) => id);
     await this.#submit(count, secret, others);
-    const isSweeper = ({ id }: SwarmTask): boolean => crew.busyTasks.has(id) && !tasks.some((old) => old.id === id);
+    const isSweeper = ({ id }: SwarmTask): boolean =>
+      dispatcher.busyTasks.has(id) && !tasks.some((old) => old.id === id);
     const haveStarted = async () => (await engine.swarm.tasks(this.#label)).filter(isSweeper).length >= count;
     await until(haveStarted, 'the containers of failed workers could not be removed');
   }
@@ -174,10 +180,10 @@ async function until(holds: () => Promise<boolean>, otherwise: string): Promise<
   await poll(async () => (await holds()) || undefined, { timeoutMs: STOP_TIMEOUT_MS, onTimeout });
 }
 
-function nextChange(crew: Crew): Promise<void> {
+function nextChange(dispatcher: ShardDispatcher): Promise<void> {
   return new Promise((resolve) => {
     const timer = setTimeout(resolve, REVIEW_INTERVAL_MS);
-    crew.onChange = () => {
+    dispatcher.onChange = () => {
       clearTimeout(timer);
       resolve();
     };

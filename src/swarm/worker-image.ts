@@ -1,19 +1,19 @@
 import { lstatSync, type Stats } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname } from 'node:path';
-import { SetupError } from '../errors.ts';
+import type { RunContext } from '../context/run-context.ts';
 import { type ContextEntry, hashContext, listContext, packContext } from '../images/context.ts';
 import { tagOf } from '../images/store.ts';
 import type { ImageRecipe } from '../images/types.ts';
-import type { Site } from '../lab/types.ts';
-import { packagePath } from '../package-root.ts';
+import { SetupError } from '../util/errors.ts';
+import { packagePath } from '../util/package-root.ts';
 
 export function workerProgram(name: 'swarm-worker' | 'swarm-relay'): string[] {
   return ['node', `/.labrig-worker/dist/${name}.js`];
 }
 
 /** Gives the image's tag. Building it takes no network. */
-export async function ensureWorkerImage({ engine, images }: Site): Promise<string> {
+export async function ensureWorkerImage({ engine, images }: RunContext): Promise<string> {
   const [guest, { architecture }] = await Promise.all([images.bundled('guest'), engine.info()]);
   const esbuild = createRequire(packagePath('package.json')).resolve('esbuild/package.json');
   const binary = `@esbuild/linux-${architecture === 'amd64' ? 'x64' : architecture}`;

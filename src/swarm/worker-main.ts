@@ -3,10 +3,11 @@ import { once } from 'node:events';
 import { readFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { connect } from 'node:tls';
-import { messageOf } from '../errors.ts';
+import { messageOf } from '../util/errors.ts';
+import { onLines } from '../util/lines.ts';
 import { writePart } from './file-parts.ts';
-import { INVITATION_FILE, type Invitation, KEEP_ALIVE_MS, onLines, TLS_OPTIONS, type ToWorker } from './link.ts';
 import { connectNodeEngine } from './node-engine.ts';
+import { KEEP_ALIVE_MS, TLS_OPTIONS, type ToWorker, WORKER_SECRET_FILE, type WorkerSecret } from './protocol.ts';
 import { Worker } from './worker.ts';
 
 const CONNECT_TIMEOUT_MS = 30_000;
@@ -21,7 +22,7 @@ for (const { id, state } of await engine.containers.list([label])) {
   if (state === 'exited') await engine.containers.get(id).remove();
 }
 
-const { host, port, key }: Invitation = JSON.parse(readFileSync(INVITATION_FILE, 'utf8'));
+const { host, port, key }: WorkerSecret = JSON.parse(readFileSync(WORKER_SECRET_FILE, 'utf8'));
 const socket = connect({
   ...TLS_OPTIONS,
   host,
@@ -47,7 +48,7 @@ onLines(socket, (line) => {
   const message: ToWorker = JSON.parse(line);
   if (message.type === 'file') writePart('/', message.part);
   else if (message.type === 'sync') worker.tell({ type: 'synced' });
-  else if (message.type === 'run') running = worker.run(message.briefing, message.tests);
+  else if (message.type === 'run') running = worker.run(message.jobConfig, message.tests);
   else worker.stop(message.reason);
 });
 // If the node is being shut down or drained, its tests have not failed: they must not be reported as interrupted.

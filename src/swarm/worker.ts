@@ -2,14 +2,14 @@ import { existsSync, mkdirSync, mkdtempSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { LABEL } from '../engine/labels.ts';
 import type { Engine } from '../engine/types.ts';
-import { codeOf, EXIT_SETUP, LabError, messageOf } from '../errors.ts';
-import { logDir } from '../report/paths.ts';
-import type { EventBody } from '../runner/events.ts';
+import type { EventBody } from '../model/events.ts';
+import { logDir } from '../report/storage/paths.ts';
 import { startJob } from '../runner/job.ts';
-import { isPass } from '../runner/ledger.ts';
+import { isPass } from '../runner/test-tracker.ts';
 import { poolRef } from '../states/pool.ts';
+import { codeOf, EXIT_SETUP, LabError, messageOf } from '../util/errors.ts';
 import { readParts } from './file-parts.ts';
-import type { Briefing, FromWorker } from './link.ts';
+import type { FromWorker, JobConfig } from './protocol.ts';
 
 /** The job on the manager has its own. */
 const LOCAL_EVENTS: readonly EventBody['type'][] = ['job-start', 'tests-planned', 'states-planned', 'job-end'];
@@ -42,21 +42,21 @@ export class Worker {
     this.#stopping.abort(new Error(reason));
   }
 
-  async run(briefing: Briefing, tests: readonly string[]): Promise<void> {
+  async run(jobConfig: JobConfig, tests: readonly string[]): Promise<void> {
     const { signal } = this.#stopping;
     const ids = new Set(tests);
     // Every worker ends by offering the pool what it used, which the pool nearly always has.
     const isPush = (event: EventBody): boolean =>
-      'work' in event && event.work.startsWith(`${briefing.pool.repository}:`);
+      'work' in event && event.work.startsWith(`${jobConfig.pool.repository}:`);
     let exitStatus = EXIT_SETUP;
     try {
-      const home = settleIn(briefing);
-      await fetchNamedImages(this.#engine, briefing, signal);
+      const home = settleIn(jobConfig);
+      await fetchNamedImages(this.#engine, jobConfig, signal);
       const job = startJob(
-        briefing.lab,
-        { ...briefing.settings, resultsDir: join(home, 'results') },
+        jobConfig.lab,
+        { ...jobConfig.settings, resultsDir: join(home, 'results') },
         {
-          target: briefing.lab.name,
+          target: jobConfig.lab.name,
           signal,
           include: ({ id }) => ids.has(id),
           reporters: [{ onEvent: (event) => isPush(event) || this.#report(event), close: async () => {} }],
@@ -110,7 +110,7 @@ export class Worker {
 }
 
 /** Gives a folder of the worker's own. */
-function settleIn({ cwd, env, pool }: Briefing): string {
+function settleIn({ cwd, env, pool }: JobConfig): string {
   const home = mkdtempSync('/tmp/labrig-worker-');
   const auths = { [pool.credentials.serveraddress]: pool.credentials };
   writeFileSync(join(home, 'config.json'), JSON.stringify({ auths }), { mode: 0o600 });
@@ -121,10 +121,10 @@ function settleIn({ cwd, env, pool }: Briefing): string {
 }
 
 /** A node may have an older image under the same name, and must not test that one. */
-async function fetchNamedImages({ images }: Engine, briefing: Briefing, signal: AbortSignal): Promise<void> {
-  for (const { ref, id } of briefing.images) {
+async function fetchNamedImages({ images }: Engine, jobConfig: JobConfig, signal: AbortSignal): Promise<void> {
+  for (const { ref, id } of jobConfig.images) {
     if ((await images.inspect(ref))?.id === id) continue;
-    const pooled = poolRef(briefing.pool.repository, id);
+    const pooled = poolRef(jobConfig.pool.repository, id);
     await images.pull(pooled, { signal });
     await images.tag(pooled, ref);
     await images.remove(pooled);

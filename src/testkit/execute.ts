@@ -1,15 +1,15 @@
-import type { LabControl } from '../lab/types.ts';
-import type { Emit, Outcome } from '../runner/events.ts';
-import type { TestCase } from '../selection/test-case.ts';
-import type { LabSpec, Params } from '../spec/types.ts';
+import type { LabControl } from '../control/lab-control.ts';
+import type { Emit, Outcome } from '../model/events.ts';
+import type { LabSpec, Params } from '../model/spec.ts';
+import type { TestCase } from '../model/test-case.ts';
 import { compilerFor } from './compile/compiler.ts';
-import { logBudget } from './log-budget.ts';
-import { outcomeOf } from './outcome.ts';
 import { runInProcess } from './process/run-in-process.ts';
 import { TestProcess } from './process/test-process.ts';
-import { runTestCase } from './run-test-case.ts';
-import { RunningScope, type ScopeOptions } from './running-scope.ts';
-import { interruption } from './verdict.ts';
+import { logBudget } from './runtime/log-budget.ts';
+import { runTestCase } from './runtime/run-test-case.ts';
+import { RunningScope, type ScopeOptions } from './runtime/running-scope.ts';
+import { outcomeOf } from './verdicts/outcome.ts';
+import { interruption } from './verdicts/verdict.ts';
 
 export interface RunOptions {
   lab: LabControl;

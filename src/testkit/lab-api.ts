@@ -1,11 +1,11 @@
-import type { LabControl } from '../lab/types.ts';
-import type { Emit } from '../runner/events.ts';
-import type { TestCase } from '../selection/test-case.ts';
-import type { LabSpec, Params } from '../spec/types.ts';
+import type { LabControl } from '../control/lab-control.ts';
+import type { Emit } from '../model/events.ts';
+import type { LabSpec, Params } from '../model/spec.ts';
+import type { TestCase } from '../model/test-case.ts';
 import { compilerFor } from './compile/compiler.ts';
-import { machinesByName, type TestContext } from './context.ts';
-import { netOf } from './net-of.ts';
-import { RunningScope } from './running-scope.ts';
+import { netOf } from './net/net-of.ts';
+import { RunningScope } from './runtime/running-scope.ts';
+import { machinesByName, type TestContext } from './runtime/test-context.ts';
 
 export interface LabApiOptions {
   spec: LabSpec;

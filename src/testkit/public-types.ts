@@ -1,5 +1,4 @@
-export type { TestContext } from './context.ts';
-export type { ControlResult, Remote, RemoteObject, RemoteOptions, RemotePython } from './remote/types.ts';
+export type { TestContext } from './runtime/test-context.ts';
 export type {
   Command,
   CommandResult,
@@ -13,4 +12,5 @@ export type {
   SpawnOptions,
   TestParams,
   WaitOptions,
-} from './types.ts';
+} from './types/machine.ts';
+export type { ControlResult, Remote, RemoteObject, RemoteOptions, RemotePython } from './types/remote.ts';

@@ -1,17 +1,18 @@
 import { StringDecoder } from 'node:string_decoder';
 import type { Agent } from '../control/channel.ts';
-import { messageOf } from '../errors.ts';
-import { describePing, explainFailure, explainTask, rerunCommand } from '../report/describe.ts';
-import { faint, indent, type Line, span } from '../report/styled.ts';
-import { isFailure, type TaskRecord, type TestRecord } from '../report/test-record.ts';
-import { firstLine, plural } from '../report/text.ts';
+import type { TaskRecord, TestRecord } from '../report/record/test-record.ts';
+import { describePing, explainFailure, explainTask, rerunCommand } from '../report/text/describe.ts';
+import { faint, indent, type Line, span } from '../report/text/styled.ts';
 import type { Controls } from '../runner/controls.ts';
-import { Feed, FileFeed } from './feeds.ts';
-import { Pager } from './pager.ts';
-import type { DashboardState } from './state.ts';
+import { messageOf } from '../util/errors.ts';
+import { isFailure } from '../util/status.ts';
+import { firstLine, plural } from '../util/words.ts';
+import { Feed, FileFeed } from './state/feeds.ts';
+import { Pager } from './state/pager.ts';
+import type { DashboardState } from './state/state.ts';
 
 /** What the actions need of the process and its terminal. */
-export interface Host {
+export interface ProcessHooks {
   redraw(): void;
   /** Gives the terminal to a shell, under a line of explanation, and takes it back. */
   runShell(agent: Agent, banner: string): Promise<void>;
@@ -24,10 +25,10 @@ export interface Host {
 export class Actions {
   controls: Controls | undefined;
   readonly #state: DashboardState;
-  readonly #host: Host;
+  readonly #host: ProcessHooks;
   #opening: AbortController | undefined;
 
-  constructor(state: DashboardState, host: Host) {
+  constructor(state: DashboardState, host: ProcessHooks) {
     this.#state = state;
     this.#host = host;
   }

@@ -1,13 +1,13 @@
 import type { Agent } from '../control/channel.ts';
-import { faint, type Line, paintLines, wantsColour } from '../report/styled.ts';
-import { noticeLines, summaryLines } from '../report/summary.ts';
+import type { Reporter } from '../model/events.ts';
+import { faint, type Line, paintLines, wantsColour } from '../report/text/styled.ts';
+import { noticeLines, summaryLines } from '../report/text/summary.ts';
 import type { Controls } from '../runner/controls.ts';
-import type { Reporter } from '../runner/events.ts';
 import { Actions } from './actions.ts';
 import { handleKey } from './keys.ts';
 import { Renderer } from './renderer.ts';
 import { Screen, type Terminal } from './screen.ts';
-import { DashboardState } from './state.ts';
+import { DashboardState } from './state/state.ts';
 
 export interface Dashboard extends Reporter {
   attach(controls: Controls): void;
@@ -16,7 +16,7 @@ export interface Dashboard extends Reporter {
 }
 
 /** The dashboard's links to this process, which a test replaces. */
-export interface Surroundings extends Terminal {
+export interface DashboardIo extends Terminal {
   env: NodeJS.ProcessEnv;
   shell(agent: Agent, signal: AbortSignal): Promise<unknown>;
   interrupt(): void;
@@ -29,7 +29,7 @@ const IDLE_FRAME_MS = 400;
 const DRAWING_SHARE = 10;
 const USAGE_INTERVAL_MS = 1000;
 
-function thisProcess(): Surroundings {
+function thisProcess(): DashboardIo {
   return {
     input: process.stdin,
     output: process.stdout,
@@ -39,7 +39,7 @@ function thisProcess(): Surroundings {
   };
 }
 
-export function openDashboard(surroundings: Surroundings = thisProcess()): Dashboard {
+export function openDashboard(surroundings: DashboardIo = thisProcess()): Dashboard {
   const { output } = surroundings;
   const colour = wantsColour(output, surroundings.env);
   const state = new DashboardState();

@@ -1,9 +1,10 @@
-import { span } from '../report/styled.ts';
-import { isFailure, type TestRecord } from '../report/test-record.ts';
+import type { TestRecord } from '../report/record/test-record.ts';
+import { span } from '../report/text/styled.ts';
+import { isFailure } from '../util/status.ts';
 import type { Actions } from './actions.ts';
-import { Pager } from './pager.ts';
-import type { DashboardState, Overlay } from './state.ts';
-import { testKey } from './test-tree.ts';
+import { Pager } from './state/pager.ts';
+import type { DashboardState, Overlay } from './state/state.ts';
+import { testKey } from './state/test-tree.ts';
 
 const PAGE_ROWS = 10;
 const FAR = Number.POSITIVE_INFINITY;

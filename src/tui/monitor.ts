@@ -1,13 +1,14 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { codeOf, messageOf } from '../errors.ts';
+import type { RunContext } from '../context/run-context.ts';
+import { openRunContext } from '../context/run-context.ts';
 import { joinLab, NOT_RUNNING } from '../lab/join.ts';
-import { openSite } from '../lab/site.ts';
-import type { RunningLab, Site } from '../lab/types.ts';
+import type { RunningLab } from '../lab/types.ts';
+import { EVENTS_VERSION, type EventBody, type LabEvent } from '../model/events.ts';
 import { followFaults } from '../network/faults.ts';
 import type { Controls } from '../runner/controls.ts';
-import { EVENTS_VERSION, type EventBody, type LabEvent } from '../runner/events.ts';
-import { surveyNetwork } from '../runner/workshop.ts';
+import { surveyNetwork } from '../runner/restoring-provider.ts';
 import type { Settings } from '../settings/types.ts';
+import { codeOf, messageOf } from '../util/errors.ts';
 
 export interface MonitorOptions {
   settings: Settings;
@@ -39,9 +40,9 @@ export async function monitorLab(target: string, { settings, onEvent }: MonitorO
     if (early) early.push(event);
     else if (!ending.signal.aborted) onEvent({ ...event, time: Date.now() });
   };
-  const site = await openSite({ settings, emit, signal: ending.signal });
-  let lab = await joinLab(site, target).catch(async (error: unknown) => {
-    await site.close();
+  const context = await openRunContext({ settings, emit, signal: ending.signal });
+  let lab = await joinLab(context, target).catch(async (error: unknown) => {
+    await context.close();
     throw error;
   });
   // Earlier connections stay open, because a shell or a console may still use them.
@@ -60,7 +61,7 @@ export async function monitorLab(target: string, { settings, onEvent }: MonitorO
   for (const event of early) onEvent({ ...event, time: Date.now() });
   early = undefined;
 
-  const ping = async (): Promise<void> => void (await surveyNetwork(lab, site));
+  const ping = async (): Promise<void> => void (await surveyNetwork(lab, context));
   const warn = (error: unknown): void => emit({ type: 'notice', level: 'warning', text: messageOf(error) });
   const unfollow = followFaults(lab.switchAgent, (faults) => emit({ type: 'faults', copy: id, faults }));
   ping().catch(warn);
@@ -68,12 +69,12 @@ export async function monitorLab(target: string, { settings, onEvent }: MonitorO
   /** Another process, such as `lab test`, may restart a machine, which cuts this one off from it. */
   const rejoin = async (): Promise<void> => {
     const before = down.size;
-    const fresh = await joinLab(site, id);
+    const fresh = await joinLab(context, id);
     if (down.size >= before) return fresh.close();
     lab = fresh;
     joined.push(fresh);
   };
-  const watching = keepTrying(site, async () => down.size > 0 && rejoin());
+  const watching = keepTrying(context, async () => down.size > 0 && rejoin());
   const gone = new Promise<void>((resolve) => {
     void watching.then(() => {
       if (ending.signal.aborted) return;
@@ -88,7 +89,7 @@ export async function monitorLab(target: string, { settings, onEvent }: MonitorO
     unfollow();
     await watching;
     await Promise.all(joined.map((one) => one.close()));
-    await site.close();
+    await context.close();
   };
   return {
     gone,
@@ -105,8 +106,8 @@ export async function monitorLab(target: string, { settings, onEvent }: MonitorO
   };
 }
 
-/** Resolves when the lab is found to be gone, or the site's signal aborts. */
-async function keepTrying({ signal }: Site, attempt: () => Promise<unknown>): Promise<void> {
+/** Resolves when the lab is found to be gone, or the context's signal aborts. */
+async function keepTrying({ signal }: RunContext, attempt: () => Promise<unknown>): Promise<void> {
   while (!signal.aborted) {
     try {
       await sleep(REJOIN_INTERVAL_MS, undefined, { signal });

@@ -2,7 +2,7 @@ import { PassThrough, Writable } from 'node:stream';
 import { type Instance, render } from 'ink';
 import { createElement } from 'react';
 import type { Screen } from './screen.ts';
-import type { DashboardState } from './state.ts';
+import type { DashboardState } from './state/state.ts';
 import { App } from './views/app.tsx';
 
 /** Has Ink lay out and draw whole frames, and hands them to the screen. */

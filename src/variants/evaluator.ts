@@ -1,4 +1,4 @@
-import type { Params, Position } from '../spec/types.ts';
+import type { Params, Position } from '../model/spec.ts';
 import { applyBounds, isBound } from './bounds.ts';
 import { Dictionary, type Entry, entryOf, type Key } from './dictionary.ts';
 import { NameMatcher } from './name-matcher.ts';

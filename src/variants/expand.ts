@@ -1,4 +1,4 @@
-import type { Params, Position } from '../spec/types.ts';
+import type { Params, Position } from '../model/spec.ts';
 import { type Combination, Evaluator, type EvaluatorOptions } from './evaluator.ts';
 import { exactFilter } from './filter.ts';
 import { Graph } from './graph.ts';

@@ -1,4 +1,4 @@
-import type { Position } from '../spec/types.ts';
+import type { Position } from '../model/spec.ts';
 import { MAX_AXES, MAX_JOINED } from './limits.ts';
 import { refuse } from './refuse.ts';
 import type { Filter, Statement, Term, Variant } from './tree.ts';

@@ -1,4 +1,4 @@
-import type { Position } from '../spec/types.ts';
+import type { Position } from '../model/spec.ts';
 import { type Dictionary, type Entry, entryOf, type Key } from './dictionary.ts';
 import { MAX_NESTING, MAX_VALUE_LENGTH } from './limits.ts';
 import { refuse } from './refuse.ts';

@@ -1,5 +1,5 @@
-import { SpecError } from '../spec/problems.ts';
-import type { Position } from '../spec/types.ts';
+import type { Position } from '../model/spec.ts';
+import { SpecError } from '../util/problems.ts';
 
 export function refuse(at: Position, message: string, hint?: string): never {
   throw new SpecError([{ at, message, hint }]);

@@ -1,4 +1,4 @@
-import type { Position } from '../spec/types.ts';
+import type { Position } from '../model/spec.ts';
 
 /** What the YAML and .cfg readers both produce, and all that the expander knows of either. */
 export interface Tree {

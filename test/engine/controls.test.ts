@@ -3,7 +3,7 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { ask } from '../../src/control/ask.ts';
-import type { LabEvent } from '../../src/runner/events.ts';
+import type { LabEvent } from '../../src/model/events.ts';
 import { startJob } from '../../src/runner/job.ts';
 import { resolveSettings } from '../../src/settings/resolve.ts';
 import type { Settings } from '../../src/settings/types.ts';

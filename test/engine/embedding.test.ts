@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { type LabEvent, runJob, SetupError, startLab, UsageError } from '../../src/index.ts';
 import { listLabs } from '../../src/lab/inventory.ts';
-import { packagePath } from '../../src/package-root.ts';
+import { packagePath } from '../../src/util/package-root.ts';
 import { lab as command, spawnProgram, tempDir, tempLab, testEngine, uniqueName } from '../support/cli.ts';
 import { forgetLab } from '../support/job.ts';
 

@@ -5,7 +5,7 @@ import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { connectEngine } from '../../src/engine/connect.ts';
 import type { Engine } from '../../src/engine/types.ts';
 import { createImageStore, type ImageStoreOptions } from '../../src/images/store.ts';
-import type { EventBody } from '../../src/runner/events.ts';
+import type { EventBody } from '../../src/model/events.ts';
 import { lab, tempLab, testEngine, uniqueName } from '../support/cli.ts';
 import { startRegistry, type TestRegistry } from '../support/registry.ts';
 

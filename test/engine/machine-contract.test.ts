@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { createLabApi } from '../../src/testkit/lab-api.ts';
-import { warmInterpreters } from '../../src/testkit/warm.ts';
+import { warmInterpreters } from '../../src/testkit/remote/warm.ts';
 import { tempDir, tempLab } from '../support/cli.ts';
 import { joinTestLab, startTestLab } from '../support/lab.ts';
 import { machineContract } from '../support/machine-contract.ts';

@@ -6,7 +6,7 @@ import { userInfo } from 'node:os';
 import { join } from 'node:path';
 import { createServer } from 'node:tls';
 import { beforeAll, describe, expect, test } from 'vitest';
-import { findProgram } from '../../src/programs.ts';
+import { findProgram } from '../../src/util/find-program.ts';
 import { lab, mustRun, tempDir, tempLab, testEngine } from '../support/cli.ts';
 
 type Variables = Record<string, string | undefined>;

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { expect, test } from 'vitest';
 import { readResults } from '../../src/report/read.ts';
-import { shellWord } from '../../src/report/text.ts';
+import { shellWord } from '../../src/util/words.ts';
 import { LAB_COMMAND, lab, spawnLab, spawnProgram, tempLab } from '../support/cli.ts';
 
 const LAB = `${shellWord(process.execPath)} ${shellWord(LAB_COMMAND)}`;

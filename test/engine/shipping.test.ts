@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';
-import { packagePath } from '../../src/package-root.ts';
+import { packagePath } from '../../src/util/package-root.ts';
 import { mustRun, tempLab } from '../support/cli.ts';
 import { expectLabsToPass, freshCheckout, INSTALL, OWN_LAB, USER_ENV } from '../support/shipping.ts';
 

@@ -1,8 +1,8 @@
 import { readFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { afterAll, describe, expect, onTestFinished, test } from 'vitest';
-import { packagePath } from '../../src/package-root.ts';
-import { poll } from '../../src/waiting.ts';
+import { packagePath } from '../../src/util/package-root.ts';
+import { poll } from '../../src/util/waiting.ts';
 import { lab, spawnLab, tempLab } from '../support/cli.ts';
 import { containersOf, editFile, forgetLab, runJob } from '../support/job.ts';
 

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { packagePath } from '../../src/package-root.ts';
+import { packagePath } from '../../src/util/package-root.ts';
 import { tempLab } from '../support/cli.ts';
 import { forgetLab } from '../support/job.ts';
 import { labUp, type TestResults } from '../support/job-results.ts';

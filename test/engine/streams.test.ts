@@ -1,7 +1,7 @@
 import { existsSync, readFileSync, watch, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { packagePath } from '../../src/package-root.ts';
+import { packagePath } from '../../src/util/package-root.ts';
 import { tempDir } from '../support/cli.ts';
 import { labUp, type TestResults } from '../support/job-results.ts';
 import { isAlive } from '../support/processes.ts';

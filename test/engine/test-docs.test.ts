@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { packagePath } from '../../src/package-root.ts';
+import { packagePath } from '../../src/util/package-root.ts';
 import { tempLab } from '../support/cli.ts';
 import { startTestLab } from '../support/lab.ts';
 import { runModule } from '../support/run-module.ts';

@@ -4,7 +4,7 @@ import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { LABEL } from '../../src/engine/labels.ts';
-import { packagePath } from '../../src/package-root.ts';
+import { packagePath } from '../../src/util/package-root.ts';
 import { lab, tempLab, testEngine } from '../support/cli.ts';
 import { containersOf, editFile, forgetLab, type JobRun, runJob } from '../support/job.ts';
 

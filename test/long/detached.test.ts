@@ -1,6 +1,6 @@
 import { cpSync } from 'node:fs';
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from 'vitest';
-import { packagePath } from '../../src/package-root.ts';
+import { packagePath } from '../../src/util/package-root.ts';
 import { tempLab } from '../support/cli.ts';
 import { forgetLab, runJob } from '../support/job.ts';
 import { joinTestLab } from '../support/lab.ts';

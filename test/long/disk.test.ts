@@ -3,8 +3,8 @@ import { statSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { pingAll } from '../../src/network/ping-all.ts';
-import { packagePath } from '../../src/package-root.ts';
 import { createLabApi } from '../../src/testkit/lab-api.ts';
+import { packagePath } from '../../src/util/package-root.ts';
 import { mustRun, tempDir, tempLab, uniqueName } from '../support/cli.ts';
 import { startTestLab } from '../support/lab.ts';
 import { machineContract } from '../support/machine-contract.ts';
@@ -61,7 +61,7 @@ describe('a cloud image', () => {
     const pid = await api.machines.cloud.session.cmd('pgrep -x sleep');
     const tag = `labrig/test:${uniqueName()}`;
     const image = await lab.commit('cloud', { tag, labels: {} });
-    const { images } = lab.site.engine;
+    const { images } = lab.context.engine;
     try {
       await lab.bringUp([{ ...lab.plans[0], state: { name: 'saved', image } }, lab.plans[1]]);
       expect(await apiOf(lab).machines.cloud.session.cmd('pgrep -x sleep')).toBe(pid);

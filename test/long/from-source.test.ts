@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { expect, test } from 'vitest';
 import { printingImageStore } from '../../scripts/image-store.ts';
-import { findProgram } from '../../src/programs.ts';
+import { findProgram } from '../../src/util/find-program.ts';
 import { mustRun, spawnProgram, tempDir, tempLab, testEngine, uniqueName } from '../support/cli.ts';
 import { expectLabsToPass, freshCheckout, INSTALL, OWN_LAB, USER_ENV, verdictsIn } from '../support/shipping.ts';
 

@@ -4,7 +4,7 @@ import { mkdirSync, mkdtempSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import type { Engine } from '../../src/engine/types.ts';
-import { packagePath } from '../../src/package-root.ts';
+import { packagePath } from '../../src/util/package-root.ts';
 
 export const LAB_COMMAND = packagePath('dist', 'lab.js');
 

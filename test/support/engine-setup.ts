@@ -1,5 +1,5 @@
 import { printingImageStore } from '../../scripts/image-store.ts';
-import { allFinished } from '../../src/waiting.ts';
+import { allFinished } from '../../src/util/waiting.ts';
 import { testEngine } from './cli.ts';
 
 /** Starts the engine and builds what tests run on, side by side, so that no test's time-out has to cover that. */

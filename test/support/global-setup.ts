@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { packagePath } from '../../src/package-root.ts';
+import { packagePath } from '../../src/util/package-root.ts';
 
 /** Builds the command, and gives all temporary folders of the run one parent, which is removed at the end. */
 export default function setup(): () => void {

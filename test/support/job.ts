@@ -1,8 +1,8 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { LABEL } from '../../src/engine/labels.ts';
+import type { LabEvent } from '../../src/model/events.ts';
 import type { JobResults } from '../../src/report/read.ts';
-import type { LabEvent } from '../../src/runner/events.ts';
 import { type Finished, lab, type RunOptions, testEngine } from './cli.ts';
 
 export type EventOf<Type extends LabEvent['type']> = Extract<LabEvent, { type: Type }>;

@@ -1,13 +1,13 @@
 import { setMaxListeners } from 'node:events';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { openRunContext } from '../../src/context/run-context.ts';
 import { removeLab } from '../../src/lab/inventory.ts';
 import { joinLab } from '../../src/lab/join.ts';
 import { openLab } from '../../src/lab/open.ts';
-import { openSite } from '../../src/lab/site.ts';
 import { prepareMachine } from '../../src/machines/prepare.ts';
+import type { EventBody } from '../../src/model/events.ts';
 import { planLayout } from '../../src/network/layout.ts';
-import type { EventBody } from '../../src/runner/events.ts';
 import { resolveSettings } from '../../src/settings/resolve.ts';
 import { loadLab } from '../../src/spec/load.ts';
 import { tempDir } from './cli.ts';
@@ -16,25 +16,27 @@ async function openTestSite() {
   const events: EventBody[] = [];
   const signal = new AbortController().signal;
   setMaxListeners(0, signal);
-  const site = await openSite({ settings: resolveSettings({}), emit: (event) => events.push(event), signal });
-  return { site, events };
+  const context = await openRunContext({ settings: resolveSettings({}), emit: (event) => events.push(event), signal });
+  return { context, events };
 }
 
 /** Brings up the machines of a lab file's text, fresh. `close` removes them and disconnects. */
 export async function startTestLab(yaml: string, { dir = tempDir(), keepable = false } = {}) {
   writeFileSync(join(dir, 'lab.yaml'), yaml);
   const spec = await loadLab(dir, {});
-  const { site, events } = await openTestSite();
-  const lab = await openLab(site, { name: spec.name, layout: planLayout(spec), keepable });
+  const { context, events } = await openTestSite();
+  const lab = await openLab(context, { name: spec.name, layout: planLayout(spec), keepable });
   const closeLab = lab.close.bind(lab);
   const close = async () => {
     await closeLab();
-    await site.close();
+    await context.close();
   };
   try {
-    const plans = await Promise.all(spec.machines.map(async (one) => ({ machine: await prepareMachine(site, one) })));
+    const plans = await Promise.all(
+      spec.machines.map(async (one) => ({ machine: await prepareMachine(context, one) })),
+    );
     await lab.bringUp(plans);
-    return Object.assign(lab, { site, spec, plans, events, close });
+    return Object.assign(lab, { context, spec, plans, events, close });
   } catch (error) {
     await close();
     throw error;
@@ -45,13 +47,13 @@ export async function startTestLab(yaml: string, { dir = tempDir(), keepable = f
 export async function joinTestLab(yaml: string, { dir = tempDir() } = {}) {
   const first = await startTestLab(yaml, { dir, keepable: true });
   await first.detach().finally(() => first.close());
-  const { site } = await openTestSite();
-  const lab = await joinLab(site, first.id);
+  const { context } = await openTestSite();
+  const lab = await joinLab(context, first.id);
   const leave = lab.close.bind(lab);
   const close = async () => {
     await leave();
-    await removeLab(site.engine, first.id);
-    await site.close();
+    await removeLab(context.engine, first.id);
+    await context.close();
   };
   return Object.assign(lab, { spec: first.spec, close });
 }

@@ -2,10 +2,10 @@ import { createHash, randomBytes } from 'node:crypto';
 import { chmodSync, existsSync, readFileSync, readlinkSync, statSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import type { LabControl } from '../../src/lab/types.ts';
-import type { LabSpec } from '../../src/spec/types.ts';
+import type { LabControl } from '../../src/control/lab-control.ts';
+import type { LabSpec } from '../../src/model/spec.ts';
 import { createLabApi, type LabApi } from '../../src/testkit/lab-api.ts';
-import type { Machine } from '../../src/testkit/types.ts';
+import type { Machine } from '../../src/testkit/types/machine.ts';
 import { tempDir, tempLab } from './cli.ts';
 
 export interface ContractOptions {

@@ -2,7 +2,7 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { within } from '../../src/waiting.ts';
+import { within } from '../../src/util/waiting.ts';
 import { mustRun, tempDir, tempLab, uniqueName } from './cli.ts';
 
 export interface TestRegistry {

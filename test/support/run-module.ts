@@ -1,8 +1,8 @@
 import { join } from 'node:path';
-import { unreachable } from '../../src/control/link.ts';
-import type { LabActions, LabControl } from '../../src/lab/types.ts';
-import type { EventBody } from '../../src/runner/events.ts';
-import type { TestCase } from '../../src/selection/test-case.ts';
+import type { LabActions, LabControl } from '../../src/control/lab-control.ts';
+import { unreachable } from '../../src/control/multiplexer.ts';
+import type { EventBody } from '../../src/model/events.ts';
+import type { TestCase } from '../../src/model/test-case.ts';
 import { labFromObject } from '../../src/spec/load.ts';
 import { prepareTest } from '../../src/testkit/execute.ts';
 import { tempDir, tempLab } from './cli.ts';

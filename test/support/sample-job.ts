@@ -1,5 +1,5 @@
-import type { Layout, PingReport } from '../../src/network/types.ts';
-import type { EventBody, LabEvent, Outcome } from '../../src/runner/events.ts';
+import type { EventBody, LabEvent, Outcome } from '../../src/model/events.ts';
+import type { Layout, PingReport } from '../../src/model/layout.ts';
 
 /** Text that would do harm in a terminal, a path, a shell, TAP, XML or HTML. */
 export const AWKWARD = '../<img src=x onerror="document.title=1">&]]> # TODO \'$(x)\x1b[2J\x00\u202eé漢';

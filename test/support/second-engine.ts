@@ -6,8 +6,8 @@ import { join } from 'node:path';
 import { connectEngine } from '../../src/engine/connect.ts';
 import { privateEnginePid, stopPrivateEngine } from '../../src/engine/private-engine.ts';
 import type { Engine } from '../../src/engine/types.ts';
-import { systemPath } from '../../src/programs.ts';
-import { poll } from '../../src/waiting.ts';
+import { systemPath } from '../../src/util/find-program.ts';
+import { poll } from '../../src/util/waiting.ts';
 import { mustRun, testEngine, uniqueName } from './cli.ts';
 
 export interface SecondEngine {
@@ -18,7 +18,7 @@ export interface SecondEngine {
   env: Record<string, string | undefined>;
   /** Runs the docker command against it, and gives standard output. */
   docker(...args: string[]): Promise<string>;
-  /** Copies images from the tests' main engine, by tag. Far quicker than building them again. */
+  /** CopyPool images from the tests' main engine, by tag. Far quicker than building them again. */
   copyImages(tags: string[]): Promise<void>;
   /** Stops it and deletes its data. */
   stop(): Promise<void>;

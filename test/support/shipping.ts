@@ -1,7 +1,7 @@
 import { cpSync, existsSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
-import { packagePath } from '../../src/package-root.ts';
+import { packagePath } from '../../src/util/package-root.ts';
 import { mustRun, tempDir, tempLab } from './cli.ts';
 
 export const INSTALL = ['install', '--prefer-offline', '--no-audit', '--no-fund'];

@@ -3,7 +3,7 @@ import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { type AddressInfo, connect, createServer, type Socket } from 'node:net';
 import { userInfo } from 'node:os';
 import { join } from 'node:path';
-import type { SshSpec } from '../../src/testkit/streams/hosts/ssh-login.ts';
+import type { SshSpec } from '../../src/testkit/hosts/ssh-login.ts';
 import { mustRun, spawnProgram, tempDir } from './cli.ts';
 
 export interface TestSshd {

@@ -3,8 +3,8 @@ import { once } from 'node:events';
 import { existsSync, mkdirSync, mkdtempSync, openSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
-import { systemPath } from '../../src/programs.ts';
-import { allFinished, poll } from '../../src/waiting.ts';
+import { systemPath } from '../../src/util/find-program.ts';
+import { allFinished, poll } from '../../src/util/waiting.ts';
 import { mustRun, uniqueName } from './cli.ts';
 
 const REGISTRY = '192.0.2.1:5000';

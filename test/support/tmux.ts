@@ -1,6 +1,6 @@
 import { join } from 'node:path';
-import { shellWord } from '../../src/report/text.ts';
-import { poll } from '../../src/waiting.ts';
+import { poll } from '../../src/util/waiting.ts';
+import { shellWord } from '../../src/util/words.ts';
 import { LAB_COMMAND, mustRun, tempDir } from './cli.ts';
 
 const TIMEOUT_MS = 240_000;

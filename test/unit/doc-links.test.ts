@@ -1,7 +1,7 @@
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
-import { packagePath } from '../../src/package-root.ts';
+import { packagePath } from '../../src/util/package-root.ts';
 
 const pages = readdirSync(packagePath('docs')).filter((name) => name.endsWith('.md'));
 const prose = (file) => readFileSync(file, 'utf8').replace(/^```.*?^```/gms, '');

@@ -1,8 +1,8 @@
 import { cpSync, readFileSync, rmSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
-import { packagePath } from '../../src/package-root.ts';
 import { readResults } from '../../src/report/read.ts';
+import { packagePath } from '../../src/util/package-root.ts';
 import { lab, tempDir } from '../support/cli.ts';
 
 // Written by real runs of a released version. They are never edited: a new format gets a folder of its own.

@@ -1,4 +1,4 @@
-import type { Verb } from '../verb.ts';
+import type { Verb } from '../support/verb.ts';
 
 function engineVerb(name: 'start' | 'stop' | 'status' | 'host', summary: string, examples: string[]): Verb {
   return {

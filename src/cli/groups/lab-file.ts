@@ -1,5 +1,5 @@
 import { SETTING_NAMES } from '../../settings/declarations.ts';
-import type { Verb } from '../verb.ts';
+import type { Verb } from '../support/verb.ts';
 import { validateVerb } from './validate.ts';
 
 export const labFileVerbs: Verb[] = [

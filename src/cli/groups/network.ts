@@ -1,4 +1,4 @@
-import type { Verb, VerbOption } from '../verb.ts';
+import type { Verb, VerbOption } from '../support/verb.ts';
 
 type NetVerb = keyof typeof import('../verbs/net.ts');
 

@@ -1,5 +1,5 @@
 import type { SettingName } from '../../settings/types.ts';
-import type { Verb } from '../verb.ts';
+import type { Verb } from '../support/verb.ts';
 
 const SELECTING: SettingName[] = ['only', 'no', 'param', 'shard', 'durations', 'repeat'];
 const RUNNING: SettingName[] = ['failFast', 'retries', 'jobTimeout', 'resultsDir', 'reporter', 'engineDir'];

@@ -1,4 +1,4 @@
-import type { Verb } from '../verb.ts';
+import type { Verb } from '../support/verb.ts';
 
 export const runningLabVerbs: Verb[] = [
   {

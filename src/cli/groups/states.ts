@@ -1,10 +1,10 @@
 import type { SettingName } from '../../settings/types.ts';
-import type { Verb } from '../verb.ts';
+import type { Verb } from '../support/verb.ts';
 
 const FOR_KEYS: SettingName[] = ['only', 'no', 'param', 'accelerator', 'engineDir'];
 
-const fromShelf = (name: 'list' | 'remove' | 'prune') => async () => ({
-  run: (await import('../verbs/state-shelf.ts'))[name],
+const fromUsage = (name: 'list' | 'remove' | 'prune') => async () => ({
+  run: (await import('../verbs/state-usage.ts'))[name],
 });
 const fromPool = (name: 'push' | 'pull') => async () => ({ run: (await import('../verbs/state-pool.ts'))[name] });
 
@@ -16,7 +16,7 @@ export const statesVerbs: Verb[] = [
     examples: ['lab state list', 'lab state list tutorial3 --json'],
     settings: ['engineDir'],
     options: [{ flags: '--json', help: 'one JSON object a line' }],
-    load: fromShelf('list'),
+    load: fromUsage('list'),
   },
   {
     name: 'state explain',
@@ -32,7 +32,7 @@ export const statesVerbs: Verb[] = [
     summary: "Remove a lab's saved states, or some of them along with those built on them",
     examples: ['lab state rm tutorial3', 'lab state rm tutorial3 connect', 'lab state rm 3fa94c07d2b1'],
     settings: ['engineDir'],
-    load: fromShelf('remove'),
+    load: fromUsage('remove'),
   },
   {
     name: 'state prune',
@@ -47,7 +47,7 @@ export const statesVerbs: Verb[] = [
       },
       { flags: '--max-size <size>', help: 'the least recently used, until the rest fit' },
     ],
-    load: fromShelf('prune'),
+    load: fromUsage('prune'),
   },
   {
     name: 'state push',

@@ -1,18 +1,19 @@
 import { open } from 'node:fs/promises';
 import { Writable } from 'node:stream';
-import { messageOf, UsageError } from '../../errors.ts';
-import { withRunningLab } from '../../lab/with-lab.ts';
 import { startCapture } from '../../network/capture.ts';
 import { oneMachineNamed } from '../../network/topology.ts';
-import { parseDuration } from '../../spec/units.ts';
-import type { VerbRunner } from '../verb.ts';
+import { messageOf, UsageError } from '../../util/errors.ts';
+import { parseDuration } from '../../util/units.ts';
+import { clampDelay } from '../../util/waiting.ts';
+import type { VerbRunner } from '../support/verb.ts';
+import { withRunningLab } from '../support/with-lab.ts';
 
 export const run: VerbRunner = async (invocation) => {
   const { args, signal } = invocation;
   const { network, filter, output = '-', duration } = invocation.options as Record<string, string | undefined>;
   if (output === '-' && process.stdout.isTTY)
     throw new UsageError('pcap is not for a terminal', { remedy: 'Pipe it to `wireshark -k -i -`, or give --output.' });
-  const durationMs = duration === undefined ? undefined : Math.min(Math.ceil(parseDuration(duration)), 2 ** 31 - 1);
+  const durationMs = duration === undefined ? undefined : clampDelay(Math.ceil(parseDuration(duration)));
 
   return withRunningLab(invocation, async (lab) => {
     const machine = args[1] === undefined ? undefined : oneMachineNamed(lab.layout, args[1]);

@@ -1,8 +1,7 @@
-import { UsageError } from '../../errors.ts';
-import { VERBS } from '../all-verbs.ts';
-import { complete } from '../complete.ts';
-import { buildProgram } from '../program.ts';
-import type { VerbRunner } from '../verb.ts';
+import { UsageError } from '../../util/errors.ts';
+import { complete } from '../support/complete.ts';
+import { buildProgram } from '../support/program.ts';
+import type { VerbRunner } from '../support/verb.ts';
 
 // The scripts only hand the line back to `lab completion SHELL -- WORDS…`, so a saved one never goes out of date.
 // The answer's first line says whether file names are wanted too, and the others are the candidates.
@@ -31,14 +30,14 @@ _lab() {
 if [[ $funcstack[1] == _lab ]]; then _lab "$@"; else compdef _lab lab; fi
 `;
 
-export const run: VerbRunner = async ({ args: [shell, ...typed] }) => {
+export const run: VerbRunner = async ({ args: [shell, ...typed], verbs }) => {
   if (shell !== 'bash' && shell !== 'zsh')
     throw new UsageError(`there is completion for bash and zsh, not for "${shell}"`);
   if (typed.length === 0) {
     process.stdout.write(shell === 'bash' ? BASH : ZSH);
     return 0;
   }
-  const { words, files } = await complete(buildProgram(VERBS), typed);
+  const { words, files } = await complete(buildProgram(verbs), typed);
   process.stdout.write(`${[files ? 'files' : 'words', ...words].join('\n')}\n`);
   return 0;
 };

@@ -1,8 +1,8 @@
-import { printable } from '../../printable.ts';
 import { keyOf, SETTING_NAMES, SETTINGS } from '../../settings/declarations.ts';
 import { textsOf } from '../../settings/sources.ts';
 import type { SettingName } from '../../settings/types.ts';
-import type { VerbRunner } from '../verb.ts';
+import { printable } from '../../util/printable.ts';
+import type { VerbRunner } from '../support/verb.ts';
 
 /** A longer value pushes its own source to the right, and not everyone's. */
 const MAX_VALUE_COLUMNS = 44;

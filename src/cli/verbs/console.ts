@@ -1,6 +1,6 @@
 import { connectStandardStreams, withRawInput } from '../../control/terminal.ts';
-import { withRunningMachine } from '../../lab/with-lab.ts';
-import type { VerbRunner } from '../verb.ts';
+import type { VerbRunner } from '../support/verb.ts';
+import { withRunningMachine } from '../support/with-lab.ts';
 
 const CTRL_RIGHT_BRACKET = 0x1d;
 

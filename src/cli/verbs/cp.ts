@@ -1,9 +1,9 @@
-import { EXIT_TEST_FAILED, LabError, messageOf, UsageError } from '../../errors.ts';
+import type { LabControl } from '../../control/lab-control.ts';
 import { machineNamed } from '../../lab/join.ts';
-import type { LabControl } from '../../lab/types.ts';
-import { withRunningLab } from '../../lab/with-lab.ts';
 import { copyBetween, download, receive, send, upload } from '../../testkit/machine/transfer.ts';
-import type { VerbRunner } from '../verb.ts';
+import { EXIT_TEST_FAILED, LabError, messageOf, UsageError } from '../../util/errors.ts';
+import type { VerbRunner } from '../support/verb.ts';
+import { withRunningLab } from '../support/with-lab.ts';
 
 interface End {
   /** A machine or a role. Absent: the host. */

@@ -1,9 +1,9 @@
 import { examine } from '../../doctor/examine.ts';
 import type { Finding } from '../../doctor/findings.ts';
-import { EXIT_SETUP } from '../../errors.ts';
-import type { Emit } from '../../runner/events.ts';
-import { printLines, printNotices } from '../../runner/print.ts';
-import type { VerbRunner } from '../verb.ts';
+import type { Emit } from '../../model/events.ts';
+import { printLines, printNotices } from '../../report/print.ts';
+import { EXIT_SETUP } from '../../util/errors.ts';
+import type { VerbRunner } from '../support/verb.ts';
 
 const emit: Emit = (event) =>
   printNotices(event.type === 'work-start' ? { type: 'notice', level: 'info', text: `Making ${event.title}` } : event);

@@ -1,10 +1,10 @@
-import { UsageError } from '../../errors.ts';
 import { listLabs, removeLab } from '../../lab/inventory.ts';
 import { findLabs, runningLabName } from '../../lab/join.ts';
-import { withSite } from '../../lab/with-lab.ts';
 import { labFilesIn } from '../../spec/locate.ts';
-import { allFinished } from '../../waiting.ts';
-import type { VerbRunner } from '../verb.ts';
+import { UsageError } from '../../util/errors.ts';
+import { allFinished } from '../../util/waiting.ts';
+import type { VerbRunner } from '../support/verb.ts';
+import { withRunContext } from '../support/with-lab.ts';
 
 export const run: VerbRunner = async (invocation) => {
   const all = invocation.options.all !== undefined;
@@ -12,7 +12,7 @@ export const run: VerbRunner = async (invocation) => {
   if ((target !== undefined) === all) {
     throw new UsageError('name one lab, or give --all', { remedy: '`lab ps` shows what is running.' });
   }
-  return withSite(invocation, async ({ engine }) => {
+  return withRunContext(invocation, async ({ engine }) => {
     const running = await listLabs(engine);
     const labs = target === undefined ? running : await findLabs(running, target);
     if (labs.length === 0)

@@ -2,8 +2,8 @@ import { connectEngine } from '../../engine/connect.ts';
 import { LABEL } from '../../engine/labels.ts';
 import { DEFAULT_ENGINE_DIR } from '../../engine/private-endpoint.ts';
 import { privateEngineObstacle, stopPrivateEngine } from '../../engine/private-engine.ts';
-import { SetupError } from '../../errors.ts';
-import type { VerbRunner } from '../verb.ts';
+import { SetupError } from '../../util/errors.ts';
+import type { VerbRunner } from '../support/verb.ts';
 
 export const start: VerbRunner = async ({ settings, signal }) => {
   const obstacle = privateEngineObstacle();

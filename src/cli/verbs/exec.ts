@@ -1,7 +1,7 @@
 import { runOnStandardStreams } from '../../control/terminal.ts';
-import { codeOf, messageOf } from '../../errors.ts';
-import { withRunningMachine } from '../../lab/with-lab.ts';
-import type { VerbRunner } from '../verb.ts';
+import { codeOf, messageOf } from '../../util/errors.ts';
+import type { VerbRunner } from '../support/verb.ts';
+import { withRunningMachine } from '../support/with-lab.ts';
 
 /** As a shell reports them. */
 const LAUNCH_STATUSES: Record<string, number> = { ENOENT: 127, EACCES: 126, ENOEXEC: 126 };

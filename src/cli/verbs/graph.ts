@@ -1,12 +1,12 @@
-import { UsageError } from '../../errors.ts';
+import { printLines, printNotices } from '../../report/print.ts';
 import { planLab } from '../../runner/job-plan.ts';
 import { planTests } from '../../runner/plan.ts';
 import { stateDiagram, topologyDiagram } from '../../runner/plan-diagram.ts';
-import { printLines, printNotices } from '../../runner/print.ts';
 import { loadLab } from '../../spec/load.ts';
-import { suggest } from '../../spec/problems.ts';
 import { DIAGRAM_FORMATS } from '../../states/diagram.ts';
-import type { VerbRunner } from '../verb.ts';
+import { UsageError } from '../../util/errors.ts';
+import { suggest } from '../../util/problems.ts';
+import type { VerbRunner } from '../support/verb.ts';
 
 export const run: VerbRunner = async ({ args: [target = '.'], options, settings }) => {
   const format = String(options.format ?? 'tree');

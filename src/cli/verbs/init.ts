@@ -1,11 +1,11 @@
 import { existsSync } from 'node:fs';
 import { mkdir, readFile, writeFile } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
-import { messageOf, UsageError } from '../../errors.ts';
-import { packagePath } from '../../package-root.ts';
-import { printable } from '../../printable.ts';
-import { shortPath } from '../../spec/problems.ts';
-import type { VerbRunner } from '../verb.ts';
+import { messageOf, UsageError } from '../../util/errors.ts';
+import { packagePath } from '../../util/package-root.ts';
+import { printable } from '../../util/printable.ts';
+import { shortPath } from '../../util/problems.ts';
+import type { VerbRunner } from '../support/verb.ts';
 
 const SCHEMA = 'lab.schema.json';
 const STARTER_FILES = ['lab.yaml', 'status.ts'];

@@ -1,14 +1,14 @@
-import { UsageError } from '../../errors.ts';
 import { choose, isFiltered, nothingSelected } from '../../selection/choose.ts';
 import { explain } from '../../selection/explain.ts';
 import type { Suite } from '../../selection/suite.ts';
 import { Warnings } from '../../selection/warnings.ts';
+import { UsageError } from '../../util/errors.ts';
 import { readConfig } from '../../variants/cfg/read.ts';
 import type { Combination } from '../../variants/evaluator.ts';
 import { addJsonLine } from '../../variants/json-line.ts';
 import type { OutputBuffer } from '../../variants/output-buffer.ts';
-import { streamLines } from '../stream-lines.ts';
-import type { Invocation, VerbRunner } from '../verb.ts';
+import { streamLines } from '../support/stream-lines.ts';
+import type { Invocation, VerbRunner } from '../support/verb.ts';
 
 type Printer = (combination: Combination, output: OutputBuffer) => void;
 

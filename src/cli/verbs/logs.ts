@@ -1,6 +1,6 @@
 import { pipeline } from 'node:stream/promises';
-import { withRunningMachine } from '../../lab/with-lab.ts';
-import type { VerbRunner } from '../verb.ts';
+import type { VerbRunner } from '../support/verb.ts';
+import { withRunningMachine } from '../support/with-lab.ts';
 
 export const run: VerbRunner = (invocation) =>
   withRunningMachine(invocation, async (lab, machine) => {

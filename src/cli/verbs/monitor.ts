@@ -1,10 +1,10 @@
 import { once } from 'node:events';
-import { EXIT_SETUP } from '../../errors.ts';
+import type { LabEvent } from '../../model/events.ts';
 import { chooseReporter, consoleReporter } from '../../report/console.ts';
-import type { LabEvent } from '../../runner/events.ts';
 import type { Dashboard } from '../../tui/dashboard.ts';
 import { monitorLab } from '../../tui/monitor.ts';
-import type { VerbRunner } from '../verb.ts';
+import { EXIT_SETUP } from '../../util/errors.ts';
+import type { VerbRunner } from '../support/verb.ts';
 
 export const run: VerbRunner = async ({ args: [target = ''], settings, signal }) => {
   const kind = chooseReporter(settings);

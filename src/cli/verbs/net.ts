@@ -1,10 +1,10 @@
-import { UsageError } from '../../errors.ts';
-import { withRunningLab } from '../../lab/with-lab.ts';
 import { type LabNetwork, readInterfaces } from '../../network/addresses.ts';
 import { describeFault, Faults, type ImpairmentText, listFaults, parseImpairment } from '../../network/faults.ts';
 import { alignColumns } from '../../network/ping-text.ts';
 import { machineIn, machinesNamed } from '../../network/topology.ts';
-import type { Invocation, VerbRunner } from '../verb.ts';
+import { UsageError } from '../../util/errors.ts';
+import type { Invocation, VerbRunner } from '../support/verb.ts';
+import { withRunningLab } from '../support/with-lab.ts';
 
 export const partition: VerbRunner = (invocation) =>
   changeFaults(invocation, (faults, machinesAt) =>

@@ -1,9 +1,9 @@
-import { EXIT_SETUP } from '../../errors.ts';
-import { withRunningLab } from '../../lab/with-lab.ts';
 import { describePingFailure, pingAll } from '../../network/ping-all.ts';
 import { countPairs, formatPingMatrix } from '../../network/ping-text.ts';
-import { parseDuration } from '../../spec/units.ts';
-import type { VerbRunner } from '../verb.ts';
+import { EXIT_SETUP } from '../../util/errors.ts';
+import { parseDuration } from '../../util/units.ts';
+import type { VerbRunner } from '../support/verb.ts';
+import { withRunningLab } from '../support/with-lab.ts';
 
 export const run: VerbRunner = async (invocation) => {
   const { options, signal } = invocation;

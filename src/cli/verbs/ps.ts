@@ -1,9 +1,9 @@
 import { type LabListing, listLabs } from '../../lab/inventory.ts';
-import { withSite } from '../../lab/with-lab.ts';
-import type { VerbRunner } from '../verb.ts';
+import type { VerbRunner } from '../support/verb.ts';
+import { withRunContext } from '../support/with-lab.ts';
 
 export const run: VerbRunner = (invocation) =>
-  withSite(invocation, async ({ engine }) => {
+  withRunContext(invocation, async ({ engine }) => {
     const labs = await listLabs(engine);
     if (invocation.options.json) {
       for (const { name, id, createdMs, machines } of labs) {

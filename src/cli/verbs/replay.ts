@@ -1,12 +1,12 @@
 import { existsSync } from 'node:fs';
-import { UsageError } from '../../errors.ts';
+import type { LabEvent, TestRef } from '../../model/events.ts';
 import { findJobDir, readEvents } from '../../report/read.ts';
-import type { LabEvent, TestRef } from '../../runner/events.ts';
-import { isFailure } from '../../runner/ledger.ts';
-import { presentJob } from '../../runner/present.ts';
 import { loadLab } from '../../spec/load.ts';
-import { shortPath } from '../../spec/problems.ts';
-import type { VerbRunner } from '../verb.ts';
+import { UsageError } from '../../util/errors.ts';
+import { shortPath } from '../../util/problems.ts';
+import { isFailure } from '../../util/status.ts';
+import { presentJob } from '../support/present.ts';
+import type { VerbRunner } from '../support/verb.ts';
 
 async function readJob(dir: string) {
   let start: Extract<LabEvent, { type: 'job-start' }> | undefined;
@@ -18,7 +18,7 @@ async function readJob(dir: string) {
     else if (event.type === 'tests-planned') for (const test of event.tests) tests.push(test);
     else if (event.type === 'test-stage') started[event.stage === 'finished' ? 'add' : 'delete'](event.test);
     else if (event.type === 'test-end') {
-      settled[started.has(event.test) && !isFailure(event.outcome) ? 'add' : 'delete'](event.test);
+      settled[started.has(event.test) && !isFailure(event.outcome.status) ? 'add' : 'delete'](event.test);
     }
   }
   return { start, tests, unsettled: tests.filter((test) => !settled.has(test.id)) };

@@ -1,8 +1,8 @@
 import { findJobDir } from '../../report/read.ts';
 import { rebuildResults } from '../../report/rebuild.ts';
-import { paintLines, wantsColour } from '../../report/styled.ts';
-import { summaryLines } from '../../report/summary.ts';
-import type { VerbRunner } from '../verb.ts';
+import { paintLines, wantsColour } from '../../report/text/styled.ts';
+import { summaryLines } from '../../report/text/summary.ts';
+import type { VerbRunner } from '../support/verb.ts';
 
 export const run: VerbRunner = async ({ args, settings, signal }) => {
   const dir = await findJobDir(args[0] ?? settings.resultsDir);

@@ -1,7 +1,7 @@
 import { writeFile } from 'node:fs/promises';
-import { messageOf, UsageError } from '../../errors.ts';
-import { withRunningMachine } from '../../lab/with-lab.ts';
-import type { VerbRunner } from '../verb.ts';
+import { messageOf, UsageError } from '../../util/errors.ts';
+import type { VerbRunner } from '../support/verb.ts';
+import { withRunningMachine } from '../support/with-lab.ts';
 
 export const run: VerbRunner = (invocation) =>
   withRunningMachine(invocation, async (lab, machine) => {

@@ -1,13 +1,13 @@
-import { UsageError } from '../../errors.ts';
+import { closeRunContext } from '../../context/run-context.ts';
+import { printLines, printNotices } from '../../report/print.ts';
+import { forecastStates, openReadOnlyContext } from '../../runner/forecast.ts';
 import { planLab } from '../../runner/job-plan.ts';
 import { buildsUsedBy, planTests } from '../../runner/plan.ts';
-import { printLines, printNotices } from '../../runner/print.ts';
-import { closeSite } from '../../runner/workshop.ts';
 import { loadLab } from '../../spec/load.ts';
-import { suggest } from '../../spec/problems.ts';
-import { forecastStates, openLookingSite } from '../../states/forecast.ts';
 import { describeState, withAncestors } from '../../states/graph.ts';
-import type { VerbRunner } from '../verb.ts';
+import { UsageError } from '../../util/errors.ts';
+import { suggest } from '../../util/problems.ts';
+import type { VerbRunner } from '../support/verb.ts';
 
 export const run: VerbRunner = async ({ args: [target = '.', name], settings, signal }) => {
   const plan = planLab(await loadLab(target), settings, printNotices);
@@ -16,10 +16,10 @@ export const run: VerbRunner = async ({ args: [target = '.', name], settings, si
   if (name !== undefined && !names.includes(name)) {
     throw new UsageError(`the selected tests use no state "${name}"`, { remedy: suggest(name, names) });
   }
-  const site = await openLookingSite(settings, signal);
+  const context = await openReadOnlyContext(settings, signal);
   try {
     if (names.length === 0) printLines(['The selected tests use no states.']);
-    for (const [state, { verdict, record }] of await forecastStates(site, plan, wanted, [])) {
+    for (const [state, { verdict, record }] of await forecastStates(context, plan, wanted, [])) {
       if (name !== undefined && state.name !== name) continue;
       printLines([`${describeState(state)}: ${verdict}`]);
       if (name === undefined || !record) continue;
@@ -27,6 +27,6 @@ export const run: VerbRunner = async ({ args: [target = '.', name], settings, si
     }
     return 0;
   } finally {
-    await closeSite(site);
+    await closeRunContext(context);
   }
 };

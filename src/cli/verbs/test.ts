@@ -1,7 +1,7 @@
-import { openDetachedVenue, requireDetached } from '../../runner/detached-venue.ts';
-import { presentJob } from '../../runner/present.ts';
+import { openDetachedProvider, requireDetached } from '../../runner/detached-provider.ts';
 import { loadLab } from '../../spec/load.ts';
-import type { VerbRunner } from '../verb.ts';
+import { presentJob } from '../support/present.ts';
+import type { VerbRunner } from '../support/verb.ts';
 
 export const run: VerbRunner = async ({ args: [target = '.'], settings, signal }) => {
   const lab = await loadLab(target);
@@ -10,6 +10,6 @@ export const run: VerbRunner = async ({ args: [target = '.'], settings, signal }
   return presentJob(
     lab,
     { ...settings, rebuild: [] },
-    { target, signal, openVenue: (options) => openDetachedVenue(target, settings, options) },
+    { target, signal, openProvider: (options) => openDetachedProvider(target, settings, options) },
   );
 };

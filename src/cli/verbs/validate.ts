@@ -1,10 +1,10 @@
-import { UsageError } from '../../errors.ts';
-import { printable } from '../../printable.ts';
-import { checkLab } from '../../spec/check.ts';
+import { checkLab } from '../../selection/check-lab.ts';
 import { loadLab } from '../../spec/load.ts';
-import { shortPath } from '../../spec/problems.ts';
-import { reportFailure } from '../failure.ts';
-import type { VerbRunner } from '../verb.ts';
+import { UsageError } from '../../util/errors.ts';
+import { printable } from '../../util/printable.ts';
+import { shortPath } from '../../util/problems.ts';
+import { reportFailure } from '../support/failure.ts';
+import type { VerbRunner } from '../support/verb.ts';
 
 export const run: VerbRunner = async ({ args }) => {
   let status = 0;

@@ -3,19 +3,18 @@ import { ask } from '../../control/ask.ts';
 import type { Agent } from '../../control/channel.ts';
 import { runProgram } from '../../control/programs.ts';
 import { TOOLS_DIR } from '../../control/requests.ts';
+import type { Labels } from '../../engine/labels.ts';
 import { LABEL } from '../../engine/labels.ts';
-import type { Labels } from '../../engine/types.ts';
-import type { MachinePlan, PreparedMachine } from '../../lab/types.ts';
 import { machineNeeds } from '../../network/needs.ts';
-import { AgentContainer, type AgentContainerConfig } from '../agent-container.ts';
-import { ContainerHolder } from '../container-holder.ts';
-import { startWithTools } from '../tools.ts';
-import type { Hardware, HardwareRecord, PoweredOn, Stop } from '../types.ts';
+import { AgentContainer, type AgentContainerConfig } from '../base/agent-container.ts';
+import { BaseHardware } from '../base/base-hardware.ts';
+import { startWithTools } from '../base/tools.ts';
+import type { Hardware, HardwareRecord, MachinePlan, PoweredOn, PreparedMachine, Stop } from '../base/types.ts';
 
 type StartOptions = Pick<AgentContainerConfig, 'autoRemove'>;
 
 /** A machine that is a plain container. Each clean start is a new one. */
-export class ContainerHardware extends ContainerHolder implements Hardware {
+export class ContainerHardware extends BaseHardware implements Hardware {
   #machine!: PreparedMachine;
   #isOff = false;
   /** The tags of the images made since the last clean start, oldest first. */
@@ -31,7 +30,7 @@ export class ContainerHardware extends ContainerHolder implements Hardware {
     this.#machine = machine;
     this.starts = record.starts;
     this.#isOff = record.isOff ?? false;
-    const { agent } = this.hold(await AgentContainer.join(this.around.site, this.name, record.container));
+    const { agent } = this.hold(await AgentContainer.join(this.lab.context, this.name, record.container));
     return this.#isOff ? { message: 'it has stopped', reboot: false } : agent;
   }
 
@@ -41,23 +40,23 @@ export class ContainerHardware extends ContainerHolder implements Hardware {
   }
 
   async discard(): Promise<void> {
-    this.around.site.custody.inBackground(this.remove());
+    this.lab.context.reaper.inBackground(this.remove());
   }
 
   override async remove(): Promise<void> {
     const images = this.#images.splice(0).reverse();
     this.#snapshots.clear();
     await super.remove();
-    for (const tag of images) await this.around.site.engine.images.remove(tag);
+    for (const tag of images) await this.lab.context.engine.images.remove(tag);
   }
 
   /** The container stays, with nothing but the agent in it, as the engine would remove a stopped one. */
   async powerOff(orderly: boolean): Promise<void> {
-    const unplug = async (): Promise<void> => (await this.around.fabric()).unplug(this.name);
+    const unplug = async (): Promise<void> => (await this.lab.fabric()).unplug(this.name);
     this.#isOff = true;
     // A machine that loses power says no goodbye to its peers.
     if (!orderly) await unplug();
-    await ask(this.box.agent, { op: 'halt', orderly });
+    await ask(this.outer.agent, { op: 'halt', orderly });
     if (orderly) await unplug();
   }
 
@@ -65,24 +64,25 @@ export class ContainerHardware extends ContainerHolder implements Hardware {
     this.starts++;
     this.#isOff = false;
     // Its files move to a container that can, once, so that reboots do not pile up layers.
-    if (!(await this.box.container.canRestart())) return this.#replaceWith(await this.#freeze(), { autoRemove: false });
-    await this.box.restart();
+    if (!(await this.outer.container.canRestart()))
+      return this.#replaceWith(await this.#freeze(), { autoRemove: false });
+    await this.outer.restart();
     await this.plug();
-    return { agent: this.box.agent, warm: false };
+    return { agent: this.outer.agent, warm: false };
   }
 
   pause(): Promise<void> {
-    return this.box.pause();
+    return this.outer.pause();
   }
 
   resume(): Promise<void> {
-    return this.box.resume();
+    return this.outer.resume();
   }
 
   async commit(target: { tag: string; labels: Labels }): Promise<string> {
     try {
       await this.#volumes('stash');
-      return await this.box.container.commit(target);
+      return await this.outer.container.commit(target);
     } finally {
       await this.#volumes('release');
     }
@@ -105,19 +105,19 @@ export class ContainerHardware extends ContainerHolder implements Hardware {
   }
 
   #replaceWith(image: string, options?: StartOptions): Promise<PoweredOn> {
-    this.around.site.custody.inBackground(super.remove());
+    this.lab.context.reaper.inBackground(super.remove());
     return this.#startFrom(image, options);
   }
 
   async #startFrom(image: string, options?: StartOptions): Promise<PoweredOn> {
     this.#isOff = false;
     const { spec } = this.#machine;
-    const needs = machineNeeds(this.around.layout, spec);
+    const needs = machineNeeds(this.lab.layout, spec);
     this.hold(
-      await startWithTools(this.around.site, this.name, {
+      await startWithTools(this.lab.context, this.name, {
         ...needs,
         ...options,
-        ...this.around.identify(this.name),
+        ...this.lab.identify(this.name),
         image,
         hostname: this.name,
         capabilities: [...(needs.capabilities ?? []), ...spec.capabilities],
@@ -128,11 +128,11 @@ export class ContainerHardware extends ContainerHolder implements Hardware {
       }),
     );
     await Promise.all([this.plug(), this.#volumes('unstash')]);
-    return { agent: this.box.agent, warm: false };
+    return { agent: this.outer.agent, warm: false };
   }
 
   async #volumes(action: 'stash' | 'release' | 'unstash'): Promise<void> {
     const { volumes } = this.#machine.config;
-    if (volumes.length > 0) await runProgram(this.box.agent, [`${TOOLS_DIR}/scripts/volumes`, action, ...volumes]);
+    if (volumes.length > 0) await runProgram(this.outer.agent, [`${TOOLS_DIR}/scripts/volumes`, action, ...volumes]);
   }
 }

@@ -1,8 +1,8 @@
 import { Readable } from 'node:stream';
 import type { Agent } from '../../control/channel.ts';
 import { readOutput, runProgram, writeFile } from '../../control/programs.ts';
-import type { InterfaceLayout } from '../../network/types.ts';
-import { SCRATCH } from '../vm/arguments.ts';
+import type { InterfaceLayout } from '../../model/layout.ts';
+import { SCRATCH } from '../qemu/arguments.ts';
 import { KEY_FILE } from './import.ts';
 
 /** Outside the scratch volume, so that a saved state keeps it. */

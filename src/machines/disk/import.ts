@@ -2,15 +2,15 @@ import { createReadStream } from 'node:fs';
 import { realpath, stat } from 'node:fs/promises';
 import { basename } from 'node:path';
 import { Readable } from 'node:stream';
+import type { RunContext } from '../../context/run-context.ts';
 import type { Agent } from '../../control/channel.ts';
 import { runProgram, writeFile } from '../../control/programs.ts';
 import type { ImageDetails } from '../../engine/types.ts';
-import { messageOf, SetupError } from '../../errors.ts';
-import type { Site } from '../../lab/types.ts';
-import type { MachineSpec } from '../../spec/types.ts';
-import { UNOWNED_LABELS } from '../labels.ts';
-import { withHelper } from '../tools.ts';
-import { BASE_DISK, SCRATCH } from '../vm/arguments.ts';
+import type { MachineSpec } from '../../model/spec.ts';
+import { messageOf, SetupError } from '../../util/errors.ts';
+import { UNOWNED_LABELS } from '../base/labels.ts';
+import { withHelper } from '../base/tools.ts';
+import { BASE_DISK, SCRATCH } from '../qemu/arguments.ts';
 
 /** In the VM's container: the key that cloud-init is told to accept. */
 export const KEY_FILE = '/ssh-key';
@@ -21,18 +21,18 @@ const READ_BYTES = 1024 * 1024;
 
 /** The VM runner with a copy of the user's disk. The file is known by its path, size and time, and only ever read. */
 export async function importDisk(
-  site: Site,
+  context: RunContext,
   { source, diskSizeBytes }: MachineSpec,
   runner: ImageDetails,
 ): Promise<ImageDetails> {
   const file = await realpath(source.kind === 'disk' ? source.file : '');
   const { size, mtimeMs } = await stat(file);
-  return site.images.ensure({
+  return context.images.ensure({
     name: 'disk',
     title: `a copy of ${basename(file)} in the engine`,
     inputs: [runner.id, file, String(size), String(Math.round(mtimeMs)), String(diskSizeBytes ?? 0)],
     make: (target, { signal, onProgress }) =>
-      withHelper(site, { image: runner.id, mounts: [{ target: SCRATCH }] }, async ({ agent, container }) => {
+      withHelper(context, { image: runner.id, mounts: [{ target: SCRATCH }] }, async ({ agent, container }) => {
         const content = createReadStream(file, { highWaterMark: READ_BYTES });
         const report = setInterval(() => onProgress?.('copying', content.bytesRead / size), 500);
         await writeFile(agent, UPLOAD, content, signal).finally(() => clearInterval(report));

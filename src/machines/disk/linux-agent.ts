@@ -3,10 +3,10 @@ import { Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import type { Client, ClientChannel } from 'ssh2';
 import { type Agent, open } from '../../control/channel.ts';
-import { Link } from '../../control/link.ts';
+import { Multiplexer } from '../../control/multiplexer.ts';
 import { AGENT_PATH, TOOLS_DIR } from '../../control/requests.ts';
-import { SetupError } from '../../errors.ts';
-import type { MachineSpec } from '../../spec/types.ts';
+import type { MachineSpec } from '../../model/spec.ts';
+import { SetupError } from '../../util/errors.ts';
 import { exec, passwordOf } from './login.ts';
 
 const BUSYBOX = `${TOOLS_DIR}/bin/busybox`;
@@ -14,7 +14,7 @@ const BUSYBOX = `${TOOLS_DIR}/bin/busybox`;
 /** Starts one of our own scripts as root. None holds a single quote or any text of the user's. */
 type AsRoot = (script: string) => Promise<ClientChannel>;
 
-/** Copies the agent into a Linux guest over SSH and starts it. It runs until the guest stops, also in saved states. */
+/** CopyPool the agent into a Linux guest over SSH and starts it. It runs until the guest stops, also in saved states. */
 export async function installAgent(client: Client, container: Agent, spec: MachineSpec): Promise<void> {
   const system = await finish(await exec(client, 'uname -sm'));
   if (system.output !== 'Linux x86_64') {
@@ -45,13 +45,13 @@ export async function installAgent(client: Client, container: Agent, spec: Machi
   await step(`${BUSYBOX} setsid ${AGENT_PATH} daemon </dev/null >/dev/null 2>&1 &`);
 }
 
-export async function connectAgent(client: Client, spec: MachineSpec): Promise<Link> {
+export async function connectAgent(client: Client, spec: MachineSpec): Promise<Multiplexer> {
   const channel = await (await becomeRoot(client, spec))(`exec ${AGENT_PATH} connect`);
   let complaint = '';
   channel.stderr.on('data', (chunk: Buffer) => {
     complaint = `: ${chunk.toString().trim()}`;
   });
-  const link = new Link(channel, () => `the SSH connection to ${spec.name} was lost${complaint}`);
+  const link = new Multiplexer(channel, () => `the SSH connection to ${spec.name} was lost${complaint}`);
   client.on('close', () => link.close(`the SSH connection to ${spec.name} was lost`));
   void link.lost.then(() => client.destroy());
   return link;

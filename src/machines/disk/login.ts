@@ -4,8 +4,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Client, ClientChannel, ConnectConfig } from 'ssh2';
 import { type Agent, open } from '../../control/channel.ts';
 import { readOutput } from '../../control/programs.ts';
-import { messageOf, SetupError, UsageError } from '../../errors.ts';
-import type { MachineSpec } from '../../spec/types.ts';
+import type { MachineSpec } from '../../model/spec.ts';
+import { messageOf, SetupError, UsageError } from '../../util/errors.ts';
 import { KEY_FILE } from './import.ts';
 
 /** On the loopback of the VM's container, where QEMU forwards it to the guest's SSH server. */

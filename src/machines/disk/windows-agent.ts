@@ -8,8 +8,8 @@ import { errorFrame, FrameType } from '../../control/frames.ts';
 import type { Connection } from '../../control/redial.ts';
 import type { AgentRequest } from '../../control/requests.ts';
 import { ServedChannel } from '../../control/served-channel.ts';
-import { messageOf } from '../../errors.ts';
-import { packagePath } from '../../package-root.ts';
+import { messageOf } from '../../util/errors.ts';
+import { packagePath } from '../../util/package-root.ts';
 import { exec } from './login.ts';
 import { forWindows, type WindowsShell } from './windows-requests.ts';
 

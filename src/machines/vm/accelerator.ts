@@ -1,8 +1,8 @@
 import { createHash } from 'node:crypto';
+import type { RunContext } from '../../context/run-context.ts';
 import { readOutput, tryProgram } from '../../control/programs.ts';
-import { messageOf, SetupError } from '../../errors.ts';
-import type { Site } from '../../lab/types.ts';
-import { withHelper } from '../tools.ts';
+import { messageOf, SetupError } from '../../util/errors.ts';
+import { withHelper } from '../base/tools.ts';
 
 export interface Acceleration {
   accelerator: 'kvm' | 'tcg';
@@ -10,37 +10,37 @@ export interface Acceleration {
   cpu: string;
 }
 
-export function chooseAcceleration(site: Site): Promise<Acceleration> {
-  return site.once('acceleration', async () => {
+export function chooseAcceleration(context: RunContext): Promise<Acceleration> {
+  return context.once('acceleration', async () => {
     const emulated = { accelerator: 'tcg', cpu: 'emulated' } as const;
-    if (site.accelerator === 'tcg') return emulated;
-    const kvm = await probeKvm(site);
+    if (context.accelerator === 'tcg') return emulated;
+    const kvm = await probeKvm(context);
     if (kvm.usable) return { accelerator: 'kvm', cpu: kvm.cpu };
-    if (site.accelerator === 'auto') return emulated;
+    if (context.accelerator === 'auto') return emulated;
     throw new SetupError(`the accelerator is set to kvm, but VMs cannot use /dev/kvm: ${kvm.problem}`, {
       remedy: 'Use --accelerator tcg, or run `lab doctor` to see how to get KVM.',
     });
   });
 }
 
-export async function hasKvm(site: Site): Promise<boolean> {
-  return (await chooseAcceleration(site)).accelerator === 'kvm';
+export async function hasKvm(context: RunContext): Promise<boolean> {
+  return (await chooseAcceleration(context)).accelerator === 'kvm';
 }
 
 type Unusable = { usable: false; problem: string };
 export type DeviceProbe = { usable: true; cpuinfo: string } | Unusable;
 export type KvmProbe = { usable: true; cpu: string } | Unusable;
 
-export async function probeKvm(site: Site): Promise<KvmProbe> {
-  const device = await probeDevice(site, '/dev/kvm');
+export async function probeKvm(context: RunContext): Promise<KvmProbe> {
+  const device = await probeDevice(context, '/dev/kvm');
   return device.usable ? judgeProcessor(device.cpuinfo) : device;
 }
 
 /** Asks by starting a container, as the engine may be on another host. */
-export async function probeDevice(site: Site, device: '/dev/kvm' | '/dev/net/tun'): Promise<DeviceProbe> {
-  const { id: image } = await site.images.bundled('tools');
+export async function probeDevice(context: RunContext, device: '/dev/kvm' | '/dev/net/tun'): Promise<DeviceProbe> {
+  const { id: image } = await context.images.bundled('tools');
   try {
-    return await withHelper(site, { image, devices: [device] }, async ({ agent }) => {
+    return await withHelper(context, { image, devices: [device] }, async ({ agent }) => {
       const { status, output } = await tryProgram(agent, ['sh', '-c', ': <>"$0"', device]);
       if (status !== 0) return { usable: false, problem: output };
       return { usable: true, cpuinfo: (await readOutput(agent, { op: 'read', path: '/proc/cpuinfo' })).toString() };

@@ -1,21 +1,21 @@
 import { createHash } from 'node:crypto';
 import { createReadStream } from 'node:fs';
 import { pipeline } from 'node:stream/promises';
+import type { RunContext } from '../../context/run-context.ts';
 import { runProgram, writeFile } from '../../control/programs.ts';
 import { LABEL } from '../../engine/labels.ts';
 import type { ImageDetails } from '../../engine/types.ts';
-import type { Site } from '../../lab/types.ts';
-import type { MachineSpec } from '../../spec/types.ts';
-import { HELPER_LABELS, UNOWNED_LABELS } from '../labels.ts';
-import { withHelper } from '../tools.ts';
-import { SCRATCH, SCRIPTS } from './arguments.ts';
+import type { MachineSpec } from '../../model/spec.ts';
+import { HELPER_LABELS, UNOWNED_LABELS } from '../base/labels.ts';
+import { withHelper } from '../base/tools.ts';
+import { SCRATCH, SCRIPTS } from '../qemu/arguments.ts';
 import { INITRD, KERNEL } from './image-system.ts';
 
 const MAKE_DISK_TIMEOUT_MS = 3_600_000;
 
 /** The VM runner with a container image's files as its disk, and the machine's own kernel if it has one. */
 export async function imageDisk(
-  site: Site,
+  context: RunContext,
   spec: MachineSpec,
   image: ImageDetails,
   runner: ImageDetails,
@@ -25,15 +25,15 @@ export async function imageDisk(
     file === undefined ? [] : [{ target, file }],
   );
   const bootHashes = await Promise.all(bootFiles.map(async ({ target, file }) => `${target} ${await hashFile(file)}`));
-  return site.images.ensure({
+  return context.images.ensure({
     name: 'vm-disk',
     title: `a VM disk from ${spec.source.kind === 'image' ? spec.source.ref : `the image of ${spec.name}`}`,
     inputs: [image.id, runner.id, size, ...bootHashes],
     make: (target, { signal, onProgress }) =>
-      withHelper(site, { image: runner.id, mounts: [{ target: SCRATCH }] }, async ({ agent, container }) => {
+      withHelper(context, { image: runner.id, mounts: [{ target: SCRATCH }] }, async ({ agent, container }) => {
         // Only a container can be exported. This one is never started.
-        const labels = { ...HELPER_LABELS, [LABEL.run]: site.runId };
-        const source = await site.engine.containers.create({
+        const labels = { ...HELPER_LABELS, [LABEL.run]: context.runId };
+        const source = await context.engine.containers.create({
           image: image.id,
           argv: ['none'],
           labels,
@@ -44,7 +44,7 @@ export async function imageDisk(
           const input = await source.export();
           await runProgram(agent, [`${SCRIPTS}/make-disk`, size], { input, signal, timeoutMs: MAKE_DISK_TIMEOUT_MS });
         } finally {
-          site.custody.inBackground(source.remove());
+          context.reaper.inBackground(source.remove());
         }
         for (const { target: path, file } of bootFiles) await writeFile(agent, path, createReadStream(file), signal);
         onProgress?.('storing it');

@@ -2,11 +2,11 @@ import { ask } from '../../control/ask.ts';
 import { open } from '../../control/channel.ts';
 import { firstMessage, readOutput, tryProgram } from '../../control/programs.ts';
 import { TOOLS_DIR } from '../../control/requests.ts';
-import { SetupError } from '../../errors.ts';
-import type { MachineSpec } from '../../spec/types.ts';
-import { within } from '../../waiting.ts';
-import { socketPath } from './arguments.ts';
-import type { GuestSystem } from './guest-system.ts';
+import type { MachineSpec } from '../../model/spec.ts';
+import { SetupError } from '../../util/errors.ts';
+import { within } from '../../util/waiting.ts';
+import { socketPath } from '../qemu/arguments.ts';
+import type { GuestSystem } from '../qemu/guest-system.ts';
 
 /** In the VM's container. A user's own kernel and initrd take the place of the bundled ones. */
 export const KERNEL = '/opt/labrig/vmlinuz';

@@ -1,30 +1,37 @@
 import { type Agent, AgentError, type Channel, MACHINE_DOWN, open } from '../../control/channel.ts';
-import { unreachable } from '../../control/link.ts';
+import { unreachable } from '../../control/multiplexer.ts';
 import { readOutput, runProgram } from '../../control/programs.ts';
-import type { Labels } from '../../engine/types.ts';
-import { SetupError } from '../../errors.ts';
-import type { MachinePlan, PreparedMachine } from '../../lab/types.ts';
+import type { Labels } from '../../engine/labels.ts';
+import type { InterfaceLayout } from '../../model/layout.ts';
 import { machineNeeds } from '../../network/needs.ts';
-import type { InterfaceLayout } from '../../network/types.ts';
-import { within } from '../../waiting.ts';
-import { AgentContainer } from '../agent-container.ts';
-import { ContainerHolder } from '../container-holder.ts';
+import { SetupError } from '../../util/errors.ts';
+import { within } from '../../util/waiting.ts';
+import { AgentContainer } from '../base/agent-container.ts';
+import { BaseHardware } from '../base/base-hardware.ts';
+import { startWithTools } from '../base/tools.ts';
+import type { Hardware, HardwareRecord, MachinePlan, PoweredOn, PreparedMachine, Stop } from '../base/types.ts';
 import { diskSystem } from '../disk/disk-system.ts';
-import { startWithTools } from '../tools.ts';
-import type { Hardware, HardwareRecord, PoweredOn, Stop } from '../types.ts';
-import { BASE_DISK, commonArguments, type Instance, SCRATCH, STATE_DIR, socketPath, vmSize } from './arguments.ts';
-import type { GuestSystem } from './guest-system.ts';
+import {
+  BASE_DISK,
+  commonArguments,
+  type Instance,
+  SCRATCH,
+  STATE_DIR,
+  socketPath,
+  vmSize,
+} from '../qemu/arguments.ts';
+import type { GuestSystem } from '../qemu/guest-system.ts';
+import { launchVm, type Origin, wake } from '../qemu/launch.ts';
+import { QemuProcess } from '../qemu/qemu-process.ts';
+import { Qmp } from '../qemu/qmp.ts';
+import { saveVm } from '../qemu/save.ts';
 import { imageSystem } from './image-system.ts';
-import { launchVm, type Origin, wake } from './launch.ts';
-import { QemuProcess } from './qemu-process.ts';
-import { Qmp } from './qmp.ts';
-import { saveVm } from './save.ts';
 
 const SHUTDOWN_TIMEOUT_MS = 120_000;
 const SNAPSHOTS = `${SCRATCH}/snapshots`;
 
 /** A machine that is QEMU in a container. A clean start from the same image keeps the container. */
-export class VmHardware extends ContainerHolder implements Hardware {
+export class VmHardware extends BaseHardware implements Hardware {
   /** Where this machine's console starts in its container's log, which earlier tests wrote to as well. */
   consoleOffset = 0;
 
@@ -40,20 +47,20 @@ export class VmHardware extends ContainerHolder implements Hardware {
 
   /** The agent of the container, whose log is the serial console. */
   get outerAgent(): Agent {
-    return this.hasBox ? this.box.agent : unreachable(`${this.name} has no container`);
+    return this.hasOuter ? this.outer.agent : unreachable(`${this.name} has no container`);
   }
 
   async load({ machine, state }: MachinePlan): Promise<PoweredOn> {
     this.#use(machine);
     const image = state?.image ?? machine.image;
     const identity = `${image} ${machine.accelerator}`;
-    if (!this.hasBox || this.#reusableFor !== identity) {
+    if (!this.hasOuter || this.#reusableFor !== identity) {
       this.#reusableFor = undefined;
-      this.around.site.custody.inBackground(this.remove());
+      this.lab.context.reaper.inBackground(this.remove());
       await this.#startContainer(image);
       this.#reusableFor = identity;
     }
-    if (!state) await this.#system.prepare?.(this.box.agent);
+    if (!state) await this.#system.prepare?.(this.outer.agent);
     return this.#run(state ? { state: STATE_DIR } : { disk: BASE_DISK }, (offset) => {
       this.consoleOffset = offset;
     });
@@ -61,19 +68,19 @@ export class VmHardware extends ContainerHolder implements Hardware {
 
   async adopt({ machine }: MachinePlan, { container, qemuPid }: HardwareRecord): Promise<Agent | Stop> {
     this.#use(machine);
-    const { agent } = this.hold(await AgentContainer.join(this.around.site, this.name, container));
+    const { agent } = this.hold(await AgentContainer.join(this.lab.context, this.name, container));
     this.#lastPid = qemuPid;
     const qemu = await QemuProcess.find(agent, qemuPid ?? 0);
     if (!(qemu instanceof QemuProcess)) return qemu;
     this.#follow(qemu);
-    this.#guest = await this.#system.connect(agent, 'running', this.around.site.signal);
+    this.#guest = await this.#system.connect(agent, 'running', this.lab.context.signal);
     return this.#guest;
   }
 
   async discard(): Promise<void> {
-    if (!this.hasBox) return;
+    if (!this.hasOuter) return;
     await this.#kill();
-    if (this.#hasSnapshots) await runProgram(this.box.agent, ['rm', '-rf', SNAPSHOTS]);
+    if (this.#hasSnapshots) await runProgram(this.outer.agent, ['rm', '-rf', SNAPSHOTS]);
     this.#hasSnapshots = false;
   }
 
@@ -116,7 +123,7 @@ export class VmHardware extends ContainerHolder implements Hardware {
   async commit(target: { tag: string; labels: Labels }): Promise<string> {
     this.#reusableFor = undefined;
     await this.#saveTo(STATE_DIR);
-    return this.box.container.commit(target);
+    return this.outer.container.commit(target);
   }
 
   save(snapshot: number): Promise<void> {
@@ -136,7 +143,7 @@ export class VmHardware extends ContainerHolder implements Hardware {
 
   async monitor<T>(work: (qmp: Qmp) => Promise<T>): Promise<T> {
     if (!this.#qemu) throw new AgentError(MACHINE_DOWN, `${this.name} is off`);
-    const qmp = new Qmp(this.box.agent, socketPath('', 'control'));
+    const qmp = new Qmp(this.outer.agent, socketPath('', 'control'));
     try {
       return await work(qmp);
     } finally {
@@ -147,11 +154,11 @@ export class VmHardware extends ContainerHolder implements Hardware {
   async screenshot(): Promise<Buffer> {
     const path = `${SCRATCH}/screen.png`;
     await this.monitor((qmp) => qmp.execute('screendump', { filename: path, format: 'png' }));
-    return readOutput(this.box.agent, { op: 'read', path });
+    return readOutput(this.outer.agent, { op: 'read', path });
   }
 
   serialPort(): Channel {
-    return open(this.box.agent, { op: 'dial', network: 'unix', address: socketPath('', 'console') });
+    return open(this.outer.agent, { op: 'dial', network: 'unix', address: socketPath('', 'console') });
   }
 
   #use(machine: PreparedMachine): void {
@@ -161,7 +168,7 @@ export class VmHardware extends ContainerHolder implements Hardware {
   }
 
   #interfaces(): InterfaceLayout[] {
-    return this.around.layout.machines.find(({ name }) => name === this.name)?.interfaces ?? [];
+    return this.lab.layout.machines.find(({ name }) => name === this.name)?.interfaces ?? [];
   }
 
   #arguments(instance: Instance): string[] {
@@ -169,10 +176,10 @@ export class VmHardware extends ContainerHolder implements Hardware {
   }
 
   async #startContainer(image: string): Promise<void> {
-    const { capabilities, devices = [] } = machineNeeds(this.around.layout, this.#machine.spec);
+    const { capabilities, devices = [] } = machineNeeds(this.lab.layout, this.#machine.spec);
     const { agent } = this.hold(
-      await startWithTools(this.around.site, this.name, {
-        ...this.around.identify(this.name),
+      await startWithTools(this.lab.context, this.name, {
+        ...this.lab.identify(this.name),
         image,
         capabilities,
         devices: this.#machine.accelerator === 'kvm' ? [...devices, '/dev/kvm'] : devices,
@@ -181,16 +188,16 @@ export class VmHardware extends ContainerHolder implements Hardware {
     );
     this.#hasSnapshots = false;
     await this.plug();
-    await (await this.around.fabric()).wireTaps(this.name, agent);
+    await (await this.lab.fabric()).wireTaps(this.name, agent, socketPath('', 'control'));
   }
 
   async #run(from: Origin, onConsole?: (offset: number) => void): Promise<PoweredOn> {
     const { qemu, guest, warm } = await launchVm(from, {
-      container: this.box.agent,
+      container: this.outer.agent,
       system: this.#system,
       argumentsFor: (instance) => this.#arguments(instance),
       timeoutMs: this.#machine.spec.bootTimeoutMs,
-      signal: this.around.site.signal,
+      signal: this.lab.context.signal,
       onConsole,
     });
     this.#guest = guest;
@@ -203,7 +210,7 @@ export class VmHardware extends ContainerHolder implements Hardware {
     this.#lastPid = qemu.pid;
     void qemu.ended.then((stop) => {
       // The loss of the container is reported by itself.
-      if (this.#qemu !== qemu || !this.hasBox) return;
+      if (this.#qemu !== qemu || !this.hasOuter) return;
       this.#qemu = undefined;
       this.onStop({ ...stop, message: `${this.name} stopped: ${stop.message}` });
     });
@@ -214,7 +221,7 @@ export class VmHardware extends ContainerHolder implements Hardware {
   }
 
   async #saveTo(folder: string): Promise<void> {
-    const container = this.box.agent;
+    const container = this.outer.agent;
     const { memoryMib } = vmSize(this.#machine.spec);
     await this.#system.whileQuiet(container, () =>
       this.monitor(async (qmp) => {

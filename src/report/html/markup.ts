@@ -1,4 +1,4 @@
-import { escapeMarkup } from '../text.ts';
+import { escapeMarkup } from '../../util/words.ts';
 
 /** HTML that is ready to be written. Everything else that goes into a template is escaped. */
 export class Markup {

@@ -1,8 +1,8 @@
-import type { Layout, MachineLayout } from '../../network/types.ts';
-import type { StateNode } from '../../runner/events.ts';
-import { rolesOf } from '../describe.ts';
-import type { JobRecord } from '../job-record.ts';
-import { formatDuration, shorten } from '../text.ts';
+import type { StateNode } from '../../model/events.ts';
+import type { Layout, MachineLayout } from '../../model/layout.ts';
+import { formatDuration, shorten } from '../../util/words.ts';
+import type { JobRecord } from '../record/job-record.ts';
+import { rolesOf } from '../text/describe.ts';
 import { type Content, html, type Markup } from './markup.ts';
 
 const CARD = { width: 148, height: 46, letters: 18 };

@@ -1,12 +1,13 @@
 import { join } from 'node:path';
-import type { Failure, Outcome } from '../../runner/events.ts';
-import { framesOf, rerunCommand, shortPath } from '../describe.ts';
-import { readExcerpt } from '../files.ts';
-import type { JobRecord } from '../job-record.ts';
-import { DEBUG_LOG, logDir, safeName } from '../paths.ts';
-import { STATUS_STYLE } from '../styled.ts';
-import { inTreeOrder, isFailure, type TaskRecord, type TestRecord } from '../test-record.ts';
-import { firstLine, formatDuration, plural, shorten } from '../text.ts';
+import type { Failure, Outcome } from '../../model/events.ts';
+import { isFailure } from '../../util/status.ts';
+import { firstLine, formatDuration, plural, shorten } from '../../util/words.ts';
+import type { JobRecord } from '../record/job-record.ts';
+import { inTreeOrder, type TaskRecord, type TestRecord } from '../record/test-record.ts';
+import { readExcerpt } from '../storage/files.ts';
+import { DEBUG_LOG, logDir, safeName } from '../storage/paths.ts';
+import { framesOf, rerunCommand, shortPath } from '../text/describe.ts';
+import { STATUS_STYLE } from '../text/styled.ts';
 import { type Content, html, type Markup } from './markup.ts';
 
 /** The page has to open quickly and fit in a mail. Failures have one such budget for logs, and the rest another. */

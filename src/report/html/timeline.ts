@@ -1,6 +1,6 @@
-import type { JobRecord } from '../job-record.ts';
-import { STATUS_STYLE } from '../styled.ts';
-import { formatDuration } from '../text.ts';
+import { formatDuration } from '../../util/words.ts';
+import type { JobRecord } from '../record/job-record.ts';
+import { STATUS_STYLE } from '../text/styled.ts';
 import { html, type Markup } from './markup.ts';
 import { testAnchor } from './tests.ts';
 

@@ -1,6 +1,6 @@
-import { compact, record } from '../map-shapes.ts';
-import { convert, doc, named, text } from '../shapes.ts';
-import type { Check, ReadyCheck } from '../types.ts';
+import type { Check, ReadyCheck } from '../../model/spec.ts';
+import { compact, record } from '../reader/map-shapes.ts';
+import { convert, doc, named, text } from '../reader/shapes.ts';
 import { command, port, timeout } from './values.ts';
 
 const fields = record(

@@ -1,8 +1,8 @@
 import { realpathSync } from 'node:fs';
-import { LIMITS } from '../nodes.ts';
-import { shortPath, stopAt } from '../problems.ts';
-import { convert, type Shape } from '../shapes.ts';
-import { readYamlFile } from '../yaml.ts';
+import { shortPath, stopAt } from '../../util/problems.ts';
+import { LIMITS } from '../reader/nodes.ts';
+import { convert, type Shape } from '../reader/shapes.ts';
+import { readYamlFile } from '../reader/yaml.ts';
 import { file } from './values.ts';
 
 /** The path of a YAML file, read as `content`. */

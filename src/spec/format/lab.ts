@@ -1,7 +1,7 @@
-import { UsageError } from '../../errors.ts';
-import { compact, type Fields, mapOf, record } from '../map-shapes.ts';
-import { convert, doc, forms, listOf, located, oneOrMore, scalar, text } from '../shapes.ts';
-import type { StateSpec } from '../types.ts';
+import type { StateSpec } from '../../model/spec.ts';
+import { UsageError } from '../../util/errors.ts';
+import { compact, type Fields, mapOf, record } from '../reader/map-shapes.ts';
+import { convert, doc, forms, listOf, located, oneOrMore, scalar, text } from '../reader/shapes.ts';
 import { machines } from './machine.ts';
 import { networks } from './network.ts';
 import { labParams } from './params.ts';

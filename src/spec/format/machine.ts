@@ -1,8 +1,3 @@
-import { UsageError } from '../../errors.ts';
-import type { Context } from '../context.ts';
-import { byKey, compact, type Fields, mapOf, mapOrNames, record } from '../map-shapes.ts';
-import { LIMITS } from '../nodes.ts';
-import { choice, convert, doc, forms, listOf, located, named, oneOrMore, scalar, text, verbatim } from '../shapes.ts';
 import type {
   ImageSource,
   InterfaceSpec,
@@ -11,8 +6,25 @@ import type {
   MachineSpec,
   Position,
   ReadyCheck,
-} from '../types.ts';
-import { parseInteger } from '../units.ts';
+} from '../../model/spec.ts';
+import { UsageError } from '../../util/errors.ts';
+import { parseInteger } from '../../util/units.ts';
+import type { Context } from '../reader/context.ts';
+import { byKey, compact, type Fields, mapOf, mapOrNames, record } from '../reader/map-shapes.ts';
+import { LIMITS } from '../reader/nodes.ts';
+import {
+  choice,
+  convert,
+  doc,
+  forms,
+  listOf,
+  located,
+  named,
+  oneOrMore,
+  scalar,
+  text,
+  verbatim,
+} from '../reader/shapes.ts';
 import { check } from './check.ts';
 import { interfaces } from './network.ts';
 import {

@@ -1,8 +1,8 @@
 import { isIP } from 'node:net';
-import { UsageError } from '../../errors.ts';
-import { compact, mapOrNames, record } from '../map-shapes.ts';
-import { choice, convert, doc, forms, oneOrMore, type Shape, scalar } from '../shapes.ts';
-import type { InterfaceSpec, NetworkSpec } from '../types.ts';
+import type { InterfaceSpec, NetworkSpec } from '../../model/spec.ts';
+import { UsageError } from '../../util/errors.ts';
+import { compact, mapOrNames, record } from '../reader/map-shapes.ts';
+import { choice, convert, doc, forms, oneOrMore, type Shape, scalar } from '../reader/shapes.ts';
 import { declared, flag, integer, reference } from './values.ts';
 
 /** 4 or 6; 0 for what is no address. A zone, as in `fe80::1%eth0`, has no meaning in a lab. */

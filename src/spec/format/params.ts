@@ -1,6 +1,6 @@
-import { byKey, mapOf } from '../map-shapes.ts';
-import { convert, either, listOf, named, text, verbatim } from '../shapes.ts';
-import type { ParamAssignment } from '../types.ts';
+import type { ParamAssignment } from '../../model/spec.ts';
+import { byKey, mapOf } from '../reader/map-shapes.ts';
+import { convert, either, listOf, named, text, verbatim } from '../reader/shapes.ts';
 import { matching } from './values.ts';
 
 const OPERATORS: Record<string, ParamAssignment['operator']> = { '+': 'append', '<': 'prepend', '~': 'default' };

@@ -1,7 +1,7 @@
-import { compact, type Fields, record } from '../map-shapes.ts';
-import { choice, convert, doc, forms, listOf, named, oneOrMore, type Shape, text } from '../shapes.ts';
-import type { Step, StepAction } from '../types.ts';
-import { parsePercent, parseRate } from '../units.ts';
+import type { Step, StepAction } from '../../model/spec.ts';
+import { parsePercent, parseRate } from '../../util/units.ts';
+import { compact, type Fields, record } from '../reader/map-shapes.ts';
+import { choice, convert, doc, forms, listOf, named, oneOrMore, type Shape, text } from '../reader/shapes.ts';
 import { check } from './check.ts';
 import { command, duration, flag, integer, machineOrRole, pathTo, quantity, reference, timeout } from './values.ts';
 

@@ -1,8 +1,8 @@
-import { UsageError } from '../../errors.ts';
-import { byKey, compact, mapOf, record } from '../map-shapes.ts';
-import { convert, doc, either, forms, named, type Shape, scalar } from '../shapes.ts';
-import type { ImageSource, StreamSpec } from '../types.ts';
-import { parseInteger } from '../units.ts';
+import type { ImageSource, StreamSpec } from '../../model/spec.ts';
+import { UsageError } from '../../util/errors.ts';
+import { parseInteger } from '../../util/units.ts';
+import { byKey, compact, mapOf, record } from '../reader/map-shapes.ts';
+import { convert, doc, either, forms, named, type Shape, scalar } from '../reader/shapes.ts';
 import { build, image } from './machine.ts';
 import { declared, file, machineOrRole } from './values.ts';
 

@@ -1,11 +1,11 @@
-import { byKey, compact, type Fields, type Keyed, mapOf, mapOrNames, record } from '../map-shapes.ts';
-import { entryOf, isEmpty, type Node } from '../nodes.ts';
-import { readRequirement } from '../requirement.ts';
-import { convert, doc, either, forms, listOf, named, oneOrMore, type Shape, scalar, text } from '../shapes.ts';
-import type { AxisDecl, FilterDecl, LabSpec, TestBody, TestDecl } from '../types.ts';
+import type { AxisDecl, FilterDecl, LabSpec, TestBody, TestDecl } from '../../model/spec.ts';
+import { byKey, compact, type Fields, type Keyed, mapOf, mapOrNames, record } from '../reader/map-shapes.ts';
+import { entryOf, isEmpty, type Node } from '../reader/nodes.ts';
+import { convert, doc, either, forms, listOf, named, oneOrMore, type Shape, scalar, text } from '../reader/shapes.ts';
 import { included } from './include.ts';
 import { machineOverride } from './machine.ts';
 import { assignments } from './params.ts';
+import { readRequirement } from './requirement.ts';
 import { testSteps } from './step.ts';
 import { streams } from './stream.ts';
 import { declared, file, flag, machineOrRole, matching, reference, timeout, variableName } from './values.ts';

@@ -1,12 +1,12 @@
 import { readdirSync, type Stats, statSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { basename, dirname, resolve } from 'node:path';
-import { codeOf, UsageError } from '../../errors.ts';
-import type { Context, NameKind } from '../context.ts';
-import { closest } from '../problems.ts';
-import { convert, forms, listOf, named, type Shape, scalar, text, verbatim } from '../shapes.ts';
-import type { Command, Position } from '../types.ts';
-import { parseBoolean, parseDuration, parseInteger, parseSize } from '../units.ts';
+import type { Command, Position } from '../../model/spec.ts';
+import { codeOf, UsageError } from '../../util/errors.ts';
+import { closest } from '../../util/problems.ts';
+import { parseBoolean, parseDuration, parseInteger, parseSize } from '../../util/units.ts';
+import type { Context, NameKind } from '../reader/context.ts';
+import { convert, forms, listOf, named, type Shape, scalar, text, verbatim } from '../reader/shapes.ts';
 
 export const flag = scalar('true or false', parseBoolean, {
   enum: [true, false, 'true', 'false', 'yes', 'no', 'on', 'off'],

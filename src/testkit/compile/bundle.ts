@@ -12,8 +12,8 @@ import {
   type Plugin,
   type PluginBuild,
 } from 'esbuild';
-import { packagePath } from '../../package-root.ts';
-import { Verdict } from '../verdict.ts';
+import { packagePath } from '../../util/package-root.ts';
+import { Verdict } from '../verdicts/verdict.ts';
 import { IMPORT_TAG, needsRewrite, rewriteSource } from './rewrite.ts';
 import type { Program } from './types.ts';
 

@@ -1,6 +1,6 @@
 import { readFile, realpath, stat } from 'node:fs/promises';
 import { isAbsolute } from 'node:path';
-import { packagePath } from '../../package-root.ts';
+import { packagePath } from '../../util/package-root.ts';
 import type { Bundle } from './bundle.ts';
 import type { Compiler, Language, PortableFunction, Program } from './types.ts';
 

@@ -2,9 +2,9 @@ import { Readable, Writable } from 'node:stream';
 import { ask } from '../../control/ask.ts';
 import type { Agent } from '../../control/channel.ts';
 import type { AgentRequest, FileInfo } from '../../control/requests.ts';
-import type { Scope } from '../scope.ts';
-import type { MachineFiles } from '../types.ts';
-import { traced } from './errors.ts';
+import { traced } from '../commands/errors.ts';
+import type { Scope } from '../scope/scope.ts';
+import type { MachineFiles } from '../types/machine.ts';
 import { receive, send, statIfThere } from './transfer.ts';
 
 /** More than a string can hold. */

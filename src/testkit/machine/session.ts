@@ -1,13 +1,13 @@
 import { ask } from '../../control/ask.ts';
 import { type Agent, open } from '../../control/channel.ts';
 import type { Exit } from '../../control/requests.ts';
-import { within } from '../../waiting.ts';
-import { toMs } from '../duration.ts';
-import type { Scope } from '../scope.ts';
-import type { Command, CommandResult, ProcessOptions, RunOptions, Session } from '../types.ts';
-import { captureOutput, MAX_OUTPUT_BYTES, textsOf } from './capture.ts';
-import { summarize, toScript } from './command.ts';
-import { CommandError, describeOutput, TimeoutError, traced } from './errors.ts';
+import { within } from '../../util/waiting.ts';
+import { summarize, toScript } from '../commands/command.ts';
+import { CommandError, describeOutput, TimeoutError, traced } from '../commands/errors.ts';
+import { captureOutput, MAX_OUTPUT_BYTES, textsOf } from '../commands/output-tail.ts';
+import { toMs } from '../scope/duration.ts';
+import type { Scope } from '../scope/scope.ts';
+import type { Command, CommandResult, ProcessOptions, RunOptions, Session } from '../types/machine.ts';
 
 /** How long a timed-out call waits to hear that its command is dead. A paused machine never says so. */
 const KILL_PATIENCE_MS = 3000;

@@ -2,13 +2,13 @@ import { constants } from 'node:os';
 import { StringDecoder } from 'node:string_decoder';
 import { type Agent, type Channel, open } from '../../control/channel.ts';
 import type { Exit } from '../../control/requests.ts';
-import { within } from '../../waiting.ts';
-import { DEFAULT_WAIT_MS, toMs } from '../duration.ts';
-import type { Scope } from '../scope.ts';
-import type { Command, MachineProcess, ProcessExit, SpawnOptions, WaitOptions } from '../types.ts';
-import { type Captured, captureOutput, textsOf } from './capture.ts';
-import { summarize, toArgv, toScript } from './command.ts';
-import { describeOutput, TimeoutError, traced } from './errors.ts';
+import { within } from '../../util/waiting.ts';
+import { summarize, toArgv, toScript } from '../commands/command.ts';
+import { describeOutput, TimeoutError, traced } from '../commands/errors.ts';
+import { type Captured, captureOutput, textsOf } from '../commands/output-tail.ts';
+import { DEFAULT_WAIT_MS, toMs } from '../scope/duration.ts';
+import type { Scope } from '../scope/scope.ts';
+import type { Command, MachineProcess, ProcessExit, SpawnOptions, WaitOptions } from '../types/machine.ts';
 
 /** How far back `waitForOutput` can look. */
 const UNREAD_CHARS = 1024 * 1024;

@@ -7,7 +7,7 @@ import { pipeline } from 'node:stream/promises';
 import { ask } from '../../control/ask.ts';
 import { type Agent, type Channel, open } from '../../control/channel.ts';
 import type { AgentRequest, FileInfo } from '../../control/requests.ts';
-import { codeOf } from '../../errors.ts';
+import { codeOf } from '../../util/errors.ts';
 
 const READ_AHEAD_BYTES = 512 * 1024;
 

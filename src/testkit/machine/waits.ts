@@ -1,14 +1,14 @@
 import { inspect } from 'node:util';
 import { ask } from '../../control/ask.ts';
 import { type Agent, MACHINE_DOWN } from '../../control/channel.ts';
-import { codeOf, messageOf } from '../../errors.ts';
-import { poll } from '../../waiting.ts';
-import { DEFAULT_WAIT_MS, toMs } from '../duration.ts';
-import type { Scope } from '../scope.ts';
-import type { Command, Session, WaitOptions } from '../types.ts';
-import { Verdict } from '../verdict.ts';
-import { summarize, toScript } from './command.ts';
-import { describeOutput, TimeoutError } from './errors.ts';
+import { codeOf, messageOf } from '../../util/errors.ts';
+import { poll } from '../../util/waiting.ts';
+import { summarize, toScript } from '../commands/command.ts';
+import { describeOutput, TimeoutError } from '../commands/errors.ts';
+import { DEFAULT_WAIT_MS, toMs } from '../scope/duration.ts';
+import type { Scope } from '../scope/scope.ts';
+import type { Command, Session, WaitOptions } from '../types/machine.ts';
+import { Verdict } from '../verdicts/verdict.ts';
 
 export async function waitForCommand(
   scope: Scope,

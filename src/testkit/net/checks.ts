@@ -2,14 +2,14 @@ import { AssertionError } from 'node:assert';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ask } from '../../control/ask.ts';
 import { MACHINE_DOWN } from '../../control/channel.ts';
-import { codeOf, messageOf, UsageError } from '../../errors.ts';
+import type { Echo, NetworkRequest, PortProbe } from '../../control/network-requests.ts';
 import type { LabNetwork } from '../../network/addresses.ts';
 import { dial } from '../../network/forward.ts';
-import type { Echo, NetworkRequest, PortProbe } from '../../network/requests.ts';
 import { hostAndPort } from '../../network/subnet.ts';
-import { parseDuration, parseInteger } from '../../spec/units.ts';
+import { codeOf, messageOf, UsageError } from '../../util/errors.ts';
+import { parseDuration, parseInteger } from '../../util/units.ts';
+import type { CheckOptions, HttpResult, Net } from '../types/net.ts';
 import { addressesOf, machineOf, nameOf } from './targets.ts';
-import type { CheckOptions, HttpResult, Net } from './types.ts';
 
 /** What one try found. `passes` is for what got through, but is not what the test asked for. */
 interface Finding<T> {

@@ -3,7 +3,7 @@ import { type IncomingMessage, request } from 'node:http';
 import { isIP, type Socket } from 'node:net';
 import { Duplex } from 'node:stream';
 import type { Channel } from '../../control/channel.ts';
-import type { HttpOptions, HttpResult } from './types.ts';
+import type { HttpOptions, HttpResult } from '../types/net.ts';
 
 const MAX_BODY_BYTES = 64 * 1024 * 1024;
 

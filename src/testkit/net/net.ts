@@ -3,17 +3,17 @@ import { randomUUID } from 'node:crypto';
 import { mkdir, open } from 'node:fs/promises';
 import { dirname, resolve } from 'node:path';
 import { ask } from '../../control/ask.ts';
+import type { Emit } from '../../model/events.ts';
 import { type LabNetwork, readAddresses } from '../../network/addresses.ts';
 import { startCapture } from '../../network/capture.ts';
 import { describeFault, Faults, type ImpairmentText, listFaults, parseImpairment } from '../../network/faults.ts';
 import { dialOwnPort, forwardPort, LOOPBACK } from '../../network/forward.ts';
 import { joinRequest } from '../../network/join-request.ts';
 import { describePingFailure, pingAll } from '../../network/ping-all.ts';
-import type { Emit } from '../../runner/events.ts';
-import { parseDuration, parseInteger } from '../../spec/units.ts';
+import { parseDuration, parseInteger } from '../../util/units.ts';
+import type { Capture, CaptureOptions, Net } from '../types/net.ts';
 import { createChecks } from './checks.ts';
 import { machineOf, machinesOf } from './targets.ts';
-import type { Capture, CaptureOptions, Net } from './types.ts';
 
 /** `outputDir` and `signal` are read at each use, so they may be getters. */
 export interface NetOptions {

@@ -1,6 +1,6 @@
-import type { StepAction } from '../../spec/types.ts';
+import type { StepAction } from '../../model/spec.ts';
+import type { MachineRefs } from '../types/net.ts';
 import type { StepNet } from './net.ts';
-import type { MachineRefs } from './types.ts';
 
 /** Runs a step that makes or ends a fault. `machines` are those that the step is on. */
 export function runNetStep(

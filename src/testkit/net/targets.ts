@@ -1,11 +1,11 @@
 import { isIP } from 'node:net';
-import { UsageError } from '../../errors.ts';
+import type { InterfaceLayout } from '../../model/layout.ts';
 import { type LabNetwork, readInterfaces } from '../../network/addresses.ts';
 import { planPings } from '../../network/ping-plan.ts';
 import { type Family, familyOf, ofFamily } from '../../network/subnet.ts';
 import { FAMILIES, interfaceOn, machineIn, machinesNamed, networkIn, oneMachineNamed } from '../../network/topology.ts';
-import type { InterfaceLayout } from '../../network/types.ts';
-import type { MachineRef, MachineRefs, TargetOptions } from './types.ts';
+import { UsageError } from '../../util/errors.ts';
+import type { MachineRef, MachineRefs, TargetOptions } from '../types/net.ts';
 
 export function nameOf(ref: MachineRef): string {
   const name: unknown = typeof ref === 'string' ? ref : ref?.name;

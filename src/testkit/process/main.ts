@@ -1,13 +1,14 @@
 // The process that a test's module runs in. test-process.ts starts it.
+
 import { writeSync } from 'node:fs';
 import { Socket } from 'node:net';
-import { createInterface } from 'node:readline';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { connectLab } from '../../control/relay.ts';
-import type { TestCase } from '../../selection/test-case.ts';
+import type { TestCase } from '../../model/test-case.ts';
+import { onLines } from '../../util/lines.ts';
 import type { Compiler } from '../compile/types.ts';
-import { runTestCase } from '../run-test-case.ts';
-import { RunningScope } from '../running-scope.ts';
+import { runTestCase } from '../runtime/run-test-case.ts';
+import { RunningScope } from '../runtime/running-scope.ts';
 import { ORDERS_FD, type Order, RELAY_FD, REPORTS_FD, type Report, type RunOrder } from './protocol.ts';
 import { supervise } from './supervise.ts';
 
@@ -50,7 +51,7 @@ async function run({ type: _type, ...order }: RunOrder): Promise<void> {
 }
 
 Error.stackTraceLimit = 50;
-createInterface({ input: new Socket({ fd: ORDERS_FD }) }).on('line', (line) => {
+onLines(new Socket({ fd: ORDERS_FD }), (line) => {
   const order = JSON.parse(line) as Order;
   if (order.type === 'run') return void run(order);
   report({ type: 'stopping' });

@@ -1,6 +1,6 @@
-import type { LabControl } from '../../lab/types.ts';
-import type { EventBody, Outcome } from '../../runner/events.ts';
-import type { TestCase } from '../../selection/test-case.ts';
+import type { LabControl } from '../../control/lab-control.ts';
+import type { EventBody, Outcome } from '../../model/events.ts';
+import type { TestCase } from '../../model/test-case.ts';
 
 /** The descriptors of a test's process, beyond the standard three. */
 export const RELAY_FD = 3;

@@ -1,10 +1,11 @@
 import { serveLab } from '../../control/relay.ts';
-import type { Outcome } from '../../runner/events.ts';
+import type { Outcome } from '../../model/events.ts';
+import { lineSplitter } from '../../util/lines.ts';
+import { clampDelay } from '../../util/waiting.ts';
 import type { Language } from '../compile/types.ts';
-import { lineSplitter } from '../lines.ts';
-import { outcomeOf } from '../outcome.ts';
-import { CLEAN_UP_MS, type ScopeOptions } from '../running-scope.ts';
-import { interruption, timedOut, type Verdict } from '../verdict.ts';
+import { CLEAN_UP_MS, type ScopeOptions } from '../runtime/running-scope.ts';
+import { outcomeOf } from '../verdicts/outcome.ts';
+import { interruption, timedOut, type Verdict } from '../verdicts/verdict.ts';
 import type { TestProcess } from './test-process.ts';
 
 /** A process that does not answer an interruption in this time is spinning. */
@@ -32,7 +33,7 @@ export async function runInProcess(child: TestProcess, options: ScopeOptions, si
   let stop: Verdict | undefined;
   let isStopping = false;
   const outcome = await new Promise<Outcome>((resolve) => {
-    const after = (ms: number, act: () => void): void => void timers.push(setTimeout(act, Math.min(ms, 2 ** 31 - 1)));
+    const after = (ms: number, act: () => void): void => void timers.push(setTimeout(act, clampDelay(ms)));
     const interrupt = (verdict: Verdict, cleanUpMs: number): void => {
       stop ??= verdict;
       const { message } = stop;

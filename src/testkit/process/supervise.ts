@@ -1,8 +1,8 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import type { Writable } from 'node:stream';
-import type { Scope } from '../scope.ts';
-import { sourceMapsOf } from '../source-maps.ts';
-import { Verdict } from '../verdict.ts';
+import type { Scope } from '../scope/scope.ts';
+import { sourceMapsOf } from '../scope/source-maps.ts';
+import { Verdict } from '../verdicts/verdict.ts';
 import type { Report } from './protocol.ts';
 
 const MAX_PRINT_BYTES = 64 * 1024;

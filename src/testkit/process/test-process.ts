@@ -1,7 +1,8 @@
 import { type ChildProcess, spawn } from 'node:child_process';
 import type { Duplex, Readable } from 'node:stream';
-import { packagePath } from '../../package-root.ts';
-import { within } from '../../waiting.ts';
+import { onLines } from '../../util/lines.ts';
+import { packagePath } from '../../util/package-root.ts';
+import { within } from '../../util/waiting.ts';
 import { ORDERS_FD, type Order, RELAY_FD, REPORTS_FD, type Report } from './protocol.ts';
 
 /** A process that left the group may hold the pipes open for ever. */
@@ -53,15 +54,10 @@ export class TestProcess {
   }
 
   onReport(listener: (report: Report) => void): void {
-    let held = '';
-    this.#pipe(REPORTS_FD)
-      .setEncoding('utf8')
-      .on('data', (text: string) => {
-        const lines = text.split('\n');
-        lines[0] = held + lines[0];
-        held = lines.pop() ?? '';
-        for (const report of lines.map(parseReport)) if (report) listener(report);
-      });
+    onLines(this.#pipe(REPORTS_FD), (line) => {
+      const report = parseReport(line);
+      if (report) listener(report);
+    });
   }
 
   /** Kills the whole group, and resolves once what it wrote has been read. */

@@ -2,19 +2,19 @@ import { mkdir, readFile, writeFile } from 'node:fs/promises';
 import { basename, extname, join } from 'node:path';
 import { inspect } from 'node:util';
 import type { Exit } from '../../control/requests.ts';
-import { within } from '../../waiting.ts';
-import { hostPath } from '../host-path.ts';
-import { Capture, textsOf } from '../machine/capture.ts';
-import { CommandError, describeOutput, TimeoutError } from '../machine/errors.ts';
-import { ParamView } from '../params.ts';
-import type { Scope } from '../scope.ts';
-import { sourceMapsOf } from '../source-maps.ts';
-import { InterpreterEnded, type Tenant } from './interpreter.ts';
+import { within } from '../../util/waiting.ts';
+import { CommandError, describeOutput, TimeoutError } from '../commands/errors.ts';
+import { OutputTail, textsOf } from '../commands/output-tail.ts';
+import { hostPath } from '../scope/host-path.ts';
+import { ParamView } from '../scope/params.ts';
+import type { Scope } from '../scope/scope.ts';
+import { sourceMapsOf } from '../scope/source-maps.ts';
+import type { ControlResult } from '../types/remote.ts';
+import { type Caller, InterpreterEnded } from './interpreter.ts';
 import { startInterpreter } from './interpreters.ts';
 import type { Launcher } from './launcher.ts';
 import { sharedObjects } from './sharing.ts';
 import { shellProgram } from './shell-script.ts';
-import type { ControlResult } from './types.ts';
 
 type ScriptLanguage = 'node' | 'python' | 'shell';
 
@@ -56,9 +56,9 @@ export async function runControl(
   ]);
 
   scope.log(`${launcher.name}: control file ${name}`);
-  const captured = { stdout: new Capture(), stderr: new Capture() };
+  const captured = { stdout: new OutputTail(), stderr: new OutputTail() };
   const logs = { stdout: scope.output('stdout'), stderr: scope.output('stderr') };
-  const print: Tenant['print'] = (source, chunk) => {
+  const print: Caller['print'] = (source, chunk) => {
     captured[source].add(chunk);
     if (logs[source].writable) logs[source].write(chunk);
   };
@@ -111,7 +111,7 @@ function languageOf(file: string, text: string): ScriptLanguage {
 async function start(
   launcher: Launcher,
   { file, language, source, constants }: Script,
-  tenant: Tenant,
+  caller: Caller,
 ): Promise<Running> {
   if (language === 'shell') {
     const process = launcher.launch(['sh'], {});
@@ -119,13 +119,13 @@ async function start(
     const drained = (['stdout', 'stderr'] as const).map(
       (name) =>
         new Promise((done) =>
-          process[name].on('data', (chunk: Buffer) => tenant.print(name, chunk)).once('close', done),
+          process[name].on('data', (chunk: Buffer) => caller.print(name, chunk)).once('close', done),
         ),
     );
     return { ended: Promise.all([process.result, ...drained]).then(([exit]) => exit), kill: () => process.cancel() };
   }
-  const interpreter = await startInterpreter(launcher, language, 'script', tenant);
-  const request = { file, source, globals: { ...tenant.scope.remoteGlobals, ...constants } };
+  const interpreter = await startInterpreter(launcher, language, 'script', caller);
+  const request = { file, source, globals: { ...caller.scope.remoteGlobals, ...constants } };
   const run = async (): Running['ended'] => {
     const value = await interpreter
       .call('control', request, { title: file, timeoutMs: Number.POSITIVE_INFINITY })

@@ -1,11 +1,11 @@
 import { types } from 'node:util';
 import type { Exit } from '../../control/requests.ts';
-import { within } from '../../waiting.ts';
+import { within } from '../../util/waiting.ts';
+import { TimeoutError, traced } from '../commands/errors.ts';
+import { OutputTail } from '../commands/output-tail.ts';
 import type { Language } from '../compile/types.ts';
-import { Capture } from '../machine/capture.ts';
-import { TimeoutError, traced } from '../machine/errors.ts';
-import type { Scope } from '../scope.ts';
-import { Verdict } from '../verdict.ts';
+import type { Scope } from '../scope/scope.ts';
+import { Verdict } from '../verdicts/verdict.ts';
 import { NO_INTERPRETER } from './launch.ts';
 import type { Launched } from './launcher.ts';
 import { Proxies } from './proxy.ts';
@@ -24,7 +24,7 @@ export interface CallOptions {
 }
 
 /** Whoever is using an interpreter. */
-export interface Tenant {
+export interface Caller {
   scope: Scope;
   /** The host's file that it runs as a script. */
   file?: string;
@@ -33,7 +33,7 @@ export interface Tenant {
 
 /** The test's end of one interpreter process; images/remote has the other. */
 export class Interpreter {
-  tenant: Tenant;
+  caller: Caller;
   /** For the calls of proxies. */
   objectTimeoutMs = DEFAULT_CALL_MS;
   /** Why it takes no more calls. */
@@ -48,15 +48,15 @@ export class Interpreter {
   readonly #sharing: Sharing;
   readonly #proxies: Proxies;
   readonly #calls = new Map<number, { resolve(value: unknown): void; reject(error: unknown): void }>();
-  readonly #lastOutput = new Capture(4096);
+  readonly #lastOutput = new OutputTail(4096);
   #lastId = 0;
   #hasGreeted = false;
 
-  constructor(place: string, language: Language, process: Launched, tenant: Tenant) {
-    this.tenant = tenant;
+  constructor(place: string, language: Language, process: Launched, caller: Caller) {
+    this.caller = caller;
     this.#place = place;
     this.#process = process;
-    this.#sharing = new Sharing(tenant.scope);
+    this.#sharing = new Sharing(caller.scope);
     this.#proxies = new Proxies(place, (op, request) => {
       const options = { title: `remote object's ${request.path.join('.')}`, timeoutMs: this.objectTimeoutMs };
       return traced(place, () => this.call(op, request, options));
@@ -65,7 +65,7 @@ export class Interpreter {
     process.stdout.on('data', this.#reader());
     process.stderr.on('data', (chunk: Buffer) => {
       this.#lastOutput.add(chunk);
-      this.tenant.print('stdout', chunk);
+      this.caller.print('stdout', chunk);
     });
     const drained = [process.stdout, process.stderr].map((output) => new Promise((done) => output.once('close', done)));
     this.exit = process.result.then((exit) => Promise.all(drained).then(() => exit));
@@ -87,7 +87,7 @@ export class Interpreter {
   }
 
   async call(op: string, request: object, { title, timeoutMs }: CallOptions): Promise<unknown> {
-    const { signal } = this.tenant.scope;
+    const { signal } = this.caller.scope;
     signal.throwIfAborted();
     const { id, result } = this.#send(op, request);
     const onTimeout = (): Error => new TimeoutError(`${this.#place}: ${title}`, timeoutMs);
@@ -163,7 +163,7 @@ export class Interpreter {
       reference.at === 'test' ? this.#sharing.valueOf(reference.id) : this.#proxies.proxyFor(reference.id),
     );
     if (op === 'stdout' || op === 'stderr') {
-      if (Buffer.isBuffer(value)) this.tenant.print(op, value);
+      if (Buffer.isBuffer(value)) this.caller.print(op, value);
     } else if (op === 'result' || op === 'error') {
       const call = this.#calls.get(id);
       this.#calls.delete(id);
@@ -171,7 +171,7 @@ export class Interpreter {
       else call?.reject(this.#adopt(value));
     } else if (op === 'uncaught') {
       const error = this.#adopt(value);
-      this.tenant.print('stderr', Buffer.from(`uncaught: ${error.stack}\n`));
+      this.caller.print('stderr', Buffer.from(`uncaught: ${error.stack}\n`));
       if (this.#calls.size === 0) this.uncaught ??= error;
       this.#rejectCalls(error);
     } else {
@@ -180,7 +180,7 @@ export class Interpreter {
   }
 
   #adopt(thrown: unknown): Error {
-    return adoptError(thrown, this.#place, this.tenant.scope, this.tenant.file);
+    return adoptError(thrown, this.#place, this.caller.scope, this.caller.file);
   }
 
   #answer(op: string, id: number, question: Question): void {
@@ -199,7 +199,7 @@ export class Interpreter {
 
   #refuse(op: string, id: number, error: unknown): void {
     // `t.skip` and its kin end the test wherever they are called from.
-    if (error instanceof Verdict && error.status !== 'INTERRUPTED') this.tenant.scope.abort(error);
+    if (error instanceof Verdict && error.status !== 'INTERRUPTED') this.caller.scope.abort(error);
     this.#write(op, id, error);
   }
 }

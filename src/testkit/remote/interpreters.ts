@@ -1,6 +1,6 @@
 import type { Language } from '../compile/types.ts';
-import type { Scope } from '../scope.ts';
-import { Interpreter, type Tenant } from './interpreter.ts';
+import type { Scope } from '../scope/scope.ts';
+import { type Caller, Interpreter } from './interpreter.ts';
 import { type Purpose, serverLaunch } from './launch.ts';
 import type { Launcher } from './launcher.ts';
 
@@ -10,12 +10,12 @@ export async function startInterpreter(
   launcher: Launcher,
   language: Language,
   purpose: Purpose,
-  tenant: Tenant,
+  caller: Caller,
 ): Promise<Interpreter> {
-  const { argv, spare } = serverLaunch(language, purpose, await tenant.scope.compiler.server(language));
+  const { argv, spare } = serverLaunch(language, purpose, await caller.scope.compiler.server(language));
   for (let options: { spare?: string } = { spare }; ; options = {}) {
-    tenant.scope.signal.throwIfAborted();
-    const interpreter = new Interpreter(launcher.name, language, launcher.launch(argv, options), tenant);
+    caller.scope.signal.throwIfAborted();
+    const interpreter = new Interpreter(launcher.name, language, launcher.launch(argv, options), caller);
     const hello = await interpreter.call('hello', {}, { title: `starting ${language}`, timeoutMs: START_MS });
     if (!(hello as { isOutdated: boolean }).isOutdated || !options.spare) return interpreter;
     interpreter.kill('a newer one is installed');
@@ -40,14 +40,14 @@ export function leaseInterpreter(launcher: Launcher, language: Language, scope: 
   async function acquire(): Promise<Interpreter> {
     const idle = scope.root.once(idleInterpreters);
     const outputs = { stdout: scope.output('stdout'), stderr: scope.output('stderr') };
-    const tenant: Tenant = {
+    const caller: Caller = {
       scope,
       print: (source, chunk) => outputs[source].writable && outputs[source].write(chunk),
     };
     const left = (idle.get(key) ?? []).filter(({ isIdle }) => isIdle);
     idle.set(key, left);
-    const interpreter = left.pop() ?? (await startInterpreter(launcher, language, 'calls', tenant));
-    interpreter.tenant = tenant;
+    const interpreter = left.pop() ?? (await startInterpreter(launcher, language, 'calls', caller));
+    interpreter.caller = caller;
     scope.release(() => {
       for (const output of Object.values(outputs)) output.end();
       if (interpreter.isIdle) idle.set(key, [...(idle.get(key) ?? []), interpreter]);

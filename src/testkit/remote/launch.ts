@@ -1,6 +1,6 @@
 import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
-import { packagePath } from '../../package-root.ts';
+import { packagePath } from '../../util/package-root.ts';
 import type { Language } from '../compile/types.ts';
 
 /** The status of launch.sh where the language is not installed. */

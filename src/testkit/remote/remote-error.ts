@@ -1,7 +1,7 @@
 import { inspect } from 'node:util';
-import { framesOf } from '../outcome.ts';
-import type { Scope } from '../scope.ts';
-import { sourceMapsOf } from '../source-maps.ts';
+import type { Scope } from '../scope/scope.ts';
+import { sourceMapsOf } from '../scope/source-maps.ts';
+import { framesOf } from '../verdicts/outcome.ts';
 
 /**
  * Makes what remote code threw fit to throw here. `remoteStack` keeps all its frames. In `stack`, files of the machine

@@ -1,13 +1,13 @@
+import { traced } from '../commands/errors.ts';
 import type { Language, PortableFunction } from '../compile/types.ts';
-import { toMs } from '../duration.ts';
-import { traced } from '../machine/errors.ts';
-import type { Scope } from '../scope.ts';
-import { sourceMapsOf } from '../source-maps.ts';
+import { toMs } from '../scope/duration.ts';
+import type { Scope } from '../scope/scope.ts';
+import { sourceMapsOf } from '../scope/source-maps.ts';
+import type { Remote, RemoteModules, RemoteOptions } from '../types/remote.ts';
 import { runControl } from './control.ts';
 import { DEFAULT_CALL_MS, type Interpreter } from './interpreter.ts';
 import { leaseInterpreter } from './interpreters.ts';
 import type { Launcher } from './launcher.ts';
-import type { Remote, RemoteModules, RemoteOptions } from './types.ts';
 
 type Leases = Record<Language, () => Promise<Interpreter>>;
 

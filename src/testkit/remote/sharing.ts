@@ -1,5 +1,5 @@
-import { ParamView } from '../params.ts';
-import type { Scope } from '../scope.ts';
+import { ParamView } from '../scope/params.ts';
+import type { Scope } from '../scope/scope.ts';
 import { Exports, isPlain, type Reference } from './wire.ts';
 
 export interface Question {

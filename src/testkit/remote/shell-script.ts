@@ -1,4 +1,4 @@
-import { quote } from '../machine/command.ts';
+import { quote } from '../commands/command.ts';
 
 function toText(name: string, value: unknown): string {
   const text = typeof value === 'object' && value !== null ? JSON.stringify(value) : String(value ?? '');

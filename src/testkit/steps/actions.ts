@@ -1,11 +1,11 @@
-import { messageOf, UsageError } from '../../errors.ts';
-import type { Check, Command, Step } from '../../spec/types.ts';
-import { poll } from '../../waiting.ts';
-import { DEFAULT_WAIT_MS } from '../duration.ts';
-import { toScript } from '../machine/command.ts';
-import { machineEnv } from '../machine/environment.ts';
-import { barrierFor } from '../streams/barriers/barriers.ts';
-import { describeEnd, runCommand } from '../streams/run-command.ts';
+import type { Check, Command, Step } from '../../model/spec.ts';
+import { messageOf, UsageError } from '../../util/errors.ts';
+import { poll } from '../../util/waiting.ts';
+import { barrierFor } from '../barriers/barriers.ts';
+import { toScript } from '../commands/command.ts';
+import { machineEnv } from '../commands/environment.ts';
+import { describeEnd, runCommand } from '../commands/run-command.ts';
+import { DEFAULT_WAIT_MS } from '../scope/duration.ts';
 import type { TaskRun } from '../streams/task.ts';
 import { programOf } from '../streams/work.ts';
 import { checkOnce, describeCheck } from './checks.ts';
@@ -13,7 +13,7 @@ import { checkOnce, describeCheck } from './checks.ts';
 /** A step that is done in one place at a time. */
 export type PlacedStep = Extract<Step, { kind: 'run' | 'start' | 'copy' | 'wait' | 'barrier' }>;
 
-export type StepSite = Pick<TaskRun, 'scope' | 'stream' | 'place'> & {
+export type StepTarget = Pick<TaskRun, 'scope' | 'stream' | 'place'> & {
   /** The machines on which a `start` step has run. */
   readonly started: Set<string>;
 };
@@ -29,27 +29,27 @@ export function taskNameOf(step: PlacedStep): string {
   return step.kind === 'run' ? programOf(step.command) : step.kind;
 }
 
-function envOf({ scope, place, stream }: StepSite): Record<string, string> {
+function envOf({ scope, place, stream }: StepTarget): Record<string, string> {
   return machineEnv(scope, place.machine ?? stream);
 }
 
-async function run(site: StepSite, command: Command): Promise<void> {
-  const end = await runCommand(site.scope, site.place.agent, command, { env: envOf(site) });
+async function run(target: StepTarget, command: Command): Promise<void> {
+  const end = await runCommand(target.scope, target.place.agent, command, { env: envOf(target) });
   if (end.status !== 0) throw new Error(describeEnd(command, end));
 }
 
-async function start(site: StepSite, command: Command): Promise<void> {
-  const { scope, place, stream, started } = site;
+async function start(target: StepTarget, command: Command): Promise<void> {
+  const { scope, place, stream, started } = target;
   if (!scope.root.lab.machines.some(({ name }) => name === place.machine)) {
     throw new UsageError(`"start" needs a machine, and ${stream} is none: use "run" with "background: true"`);
   }
-  await scope.lab.actions.startup(place.id, { start: command, env: envOf(site) });
+  await scope.lab.actions.startup(place.id, { start: command, env: envOf(target) });
   started.add(place.id);
 }
 
-async function wait(site: StepSite, check: Check, timeoutMs: number): Promise<void> {
-  const { scope, place, started } = site;
-  const env = envOf(site);
+async function wait(target: StepTarget, check: Check, timeoutMs: number): Promise<void> {
+  const { scope, place, started } = target;
+  const env = envOf(target);
   const recorded = (): Promise<void> => scope.lab.actions.startup(place.id, { wait: { ...check, timeoutMs }, env });
   // What tells that a service is up must be waited for again whenever the service starts again.
   if (started.has(place.id)) return recorded();
@@ -68,15 +68,15 @@ async function wait(site: StepSite, check: Check, timeoutMs: number): Promise<vo
   await poll(attempt, { timeoutMs, signal, onTimeout }).finally(() => over.abort());
 }
 
-export async function performStep(site: StepSite, step: PlacedStep): Promise<void> {
-  const { scope, place, stream } = site;
+export async function performStep(target: StepTarget, step: PlacedStep): Promise<void> {
+  const { scope, place, stream } = target;
   switch (step.kind) {
     case 'run':
-      return run(site, step.command);
+      return run(target, step.command);
     case 'start':
-      return start(site, step.command);
+      return start(target, step.command);
     case 'wait':
-      return wait(site, step.check, step.timeoutMs ?? DEFAULT_WAIT_MS);
+      return wait(target, step.check, step.timeoutMs ?? DEFAULT_WAIT_MS);
     case 'copy': {
       const { upload } = await import('../machine/transfer.ts');
       return upload(place.agent, step.from, step.to, scope.signal).catch((error: unknown) => {

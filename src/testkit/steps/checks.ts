@@ -1,10 +1,10 @@
 import { text } from 'node:stream/consumers';
 import { ask } from '../../control/ask.ts';
 import { type Agent, open } from '../../control/channel.ts';
-import type { Check, Params } from '../../spec/types.ts';
-import { toScript } from '../machine/command.ts';
-import type { Scope } from '../scope.ts';
-import { describeEnd, runCommand } from '../streams/run-command.ts';
+import type { Check, Params } from '../../model/spec.ts';
+import { toScript } from '../commands/command.ts';
+import { describeEnd, runCommand } from '../commands/run-command.ts';
+import type { Scope } from '../scope/scope.ts';
 
 export function describeCheck(check: Check): string {
   if ('port' in check) return `port ${check.port}`;

@@ -1,14 +1,14 @@
 import { basename } from 'node:path';
-import { messageOf, UsageError } from '../../errors.ts';
-import type { Step } from '../../spec/types.ts';
-import { within } from '../../waiting.ts';
-import type { Scope } from '../scope.ts';
-import { barrierFor, barriersOf } from '../streams/barriers/barriers.ts';
+import type { Step } from '../../model/spec.ts';
+import { messageOf, UsageError } from '../../util/errors.ts';
+import { within } from '../../util/waiting.ts';
+import { barrierFor, barriersOf } from '../barriers/barriers.ts';
+import type { Scope } from '../scope/scope.ts';
 import { openPlace } from '../streams/places.ts';
 import type { StreamTask, TaskRun } from '../streams/task.ts';
-import { type TaskBoard, taskBoardOf } from '../streams/task-board.ts';
-import { Verdict } from '../verdict.ts';
-import { describeStep, type PlacedStep, performStep, type StepSite, taskNameOf } from './actions.ts';
+import { type TaskRegistry, taskRegistryOf } from '../streams/task-registry.ts';
+import { Verdict } from '../verdicts/verdict.ts';
+import { describeStep, type PlacedStep, performStep, type StepTarget, taskNameOf } from './actions.ts';
 
 /** A step that has been started. It never rejects: it gives the verdict on the test, if it failed. */
 type Running = Promise<Verdict | undefined>;
@@ -28,14 +28,14 @@ function isPlaced(step: Step): step is PlacedStep {
 
 class StepRunner {
   readonly #scope: Scope;
-  readonly #board: TaskBoard;
+  readonly #registry: TaskRegistry;
   readonly #started = new Set<string>();
   readonly #stepOf = new Map<StreamTask, Step>();
   readonly #background: Running[] = [];
 
   constructor(scope: Scope) {
     this.#scope = scope;
-    this.#board = taskBoardOf(scope);
+    this.#registry = taskRegistryOf(scope);
   }
 
   async run(steps: readonly Step[]): Promise<void> {
@@ -49,7 +49,7 @@ class StepRunner {
 
   /** A step whose barrier was broken may be over sooner than the step that broke it. */
   #causeOf(verdict: Verdict): Verdict {
-    const [task] = this.#board.failed([...this.#stepOf.keys()]);
+    const [task] = this.#registry.failed([...this.#stepOf.keys()]);
     const step = task && this.#stepOf.get(task);
     return step && step.at !== verdict.options.at ? failed(step, reasonOf(task), task.stream) : verdict;
   }
@@ -90,15 +90,15 @@ class StepRunner {
 
   #targets(step: Step): string[] {
     const { subject, test } = this.#scope;
-    if (step.on.length > 0) return this.#board.directory.select(step.on);
+    if (step.on.length > 0) return this.#registry.directory.select(step.on);
     if (subject !== undefined) return [subject];
     if (test.machines.length === 1) return test.machines;
-    throw new UsageError(`it needs "on", to choose among ${this.#board.directory.names.join(', ')}`);
+    throw new UsageError(`it needs "on", to choose among ${this.#registry.directory.names.join(', ')}`);
   }
 
   async #alone(step: PlacedStep, stream: string): Running {
     const outcome = await this.#scope.runChild({}, async (scope) => {
-      const place = await openPlace(scope, stream, this.#board.directory.spec(stream));
+      const place = await openPlace(scope, stream, this.#registry.directory.spec(stream));
       await this.#act(step, { scope, stream, place });
     });
     return outcome.status === 'PASS' ? undefined : failed(step, outcome.reason ?? outcome.status, stream);
@@ -110,15 +110,15 @@ class StepRunner {
       await this.#act(step, run);
     };
     const expect = step.mayFail ? 'either' : 'pass';
-    const tasks = this.#board.start(streams, { name: taskNameOf(step), timeoutMs: undefined, expect, perform });
+    const tasks = this.#registry.start(streams, { name: taskNameOf(step), timeoutMs: undefined, expect, perform });
     for (const task of tasks) this.#stepOf.set(task, step);
     await Promise.all(tasks.map((task) => task.finished));
-    const [first, ...others] = this.#board.failed(tasks);
+    const [first, ...others] = this.#registry.failed(tasks);
     const more = others.map((task) => `\nand on ${task.stream}: ${reasonOf(task)}`).join('');
     return first && failed(step, reasonOf(first) + more, first.stream);
   }
 
-  async #act(step: PlacedStep, { scope, stream, place }: Omit<StepSite, 'started'>): Promise<void> {
+  async #act(step: PlacedStep, { scope, stream, place }: Omit<StepTarget, 'started'>): Promise<void> {
     const work = performStep({ scope, stream, place, started: this.#started }, step);
     // Those two keep their own time, so as to say what they last saw.
     const keepsTime = step.kind === 'wait' || step.kind === 'barrier';
@@ -141,7 +141,7 @@ class StepRunner {
   }
 
   async #fault(step: Step): Promise<void> {
-    const [{ runNetStep }, { netOf }] = await Promise.all([import('../net/steps.ts'), import('../net-of.ts')]);
+    const [{ runNetStep }, { netOf }] = await Promise.all([import('../net/steps.ts'), import('../net/net-of.ts')]);
     const needsMachines = step.kind === 'impair' || step.kind === 'link';
     await runNetStep(this.#scope.once(netOf), step, needsMachines ? this.#targets(step) : []);
   }

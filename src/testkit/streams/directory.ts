@@ -1,6 +1,6 @@
 import picomatch from 'picomatch/posix.js';
-import { UsageError } from '../../errors.ts';
-import type { StreamSpec } from '../../spec/types.ts';
+import type { StreamSpec } from '../../model/spec.ts';
+import { UsageError } from '../../util/errors.ts';
 
 export type Selector = string | number | RegExp;
 

@@ -1,9 +1,9 @@
 import type { Agent } from '../../control/channel.ts';
-import { UsageError } from '../../errors.ts';
-import type { LabControl } from '../../lab/types.ts';
-import type { Outcome } from '../../runner/events.ts';
-import type { TestCase } from '../../selection/test-case.ts';
-import type { Params } from '../../spec/types.ts';
+import type { LabControl } from '../../control/lab-control.ts';
+import type { Outcome } from '../../model/events.ts';
+import type { Params } from '../../model/spec.ts';
+import type { TestCase } from '../../model/test-case.ts';
+import { UsageError } from '../../util/errors.ts';
 import type { TaskRun } from './task.ts';
 
 /** Far more than any use needs; reached only by a test that runs itself without end. */

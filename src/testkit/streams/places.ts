@@ -1,9 +1,9 @@
 import { randomUUID } from 'node:crypto';
 import type { Agent } from '../../control/channel.ts';
-import type { StreamSpec } from '../../spec/types.ts';
-import type { Scope } from '../scope.ts';
-import { barriersOf } from './barriers/barriers.ts';
-import { openHost } from './hosts/open.ts';
+import type { StreamSpec } from '../../model/spec.ts';
+import { barriersOf } from '../barriers/barriers.ts';
+import { openHost } from '../hosts/open.ts';
+import type { Scope } from '../scope/scope.ts';
 
 /** Where a stream's work runs. */
 export interface Place {

@@ -1,11 +1,6 @@
 import { parseStream } from '../../spec/stream.ts';
-import type { Scope } from '../scope.ts';
-import { Verdict } from '../verdict.ts';
-import { barrierFor } from './barriers/barriers.ts';
-import type { Selector } from './directory.ts';
-import type { StreamTask } from './task.ts';
-import { type TaskBoard, taskBoardOf } from './task-board.ts';
-import { TaskGroup } from './task-group.ts';
+import { barrierFor } from '../barriers/barriers.ts';
+import type { Scope } from '../scope/scope.ts';
 import type {
   Barrier,
   NestedTest,
@@ -17,7 +12,12 @@ import type {
   TaskResult,
   Work,
   WorkOptions,
-} from './types.ts';
+} from '../types/streams.ts';
+import { Verdict } from '../verdicts/verdict.ts';
+import type { Selector } from './directory.ts';
+import type { StreamTask } from './task.ts';
+import { TaskGroup } from './task-group.ts';
+import { type TaskRegistry, taskRegistryOf } from './task-registry.ts';
 import { orderFor, textParams } from './work.ts';
 
 function listFailures(failed: readonly StreamTask[], total: number): Verdict {
@@ -29,11 +29,11 @@ function listFailures(failed: readonly StreamTask[], total: number): Verdict {
 }
 
 class Selection implements Stream {
-  readonly #board: TaskBoard;
+  readonly #registry: TaskRegistry;
   readonly #names: () => readonly string[];
 
-  constructor(board: TaskBoard, names: () => readonly string[]) {
-    this.#board = board;
+  constructor(registry: TaskRegistry, names: () => readonly string[]) {
+    this.#registry = registry;
     this.#names = names;
   }
 
@@ -50,11 +50,11 @@ class Selection implements Stream {
   }
 
   get success(): boolean {
-    return this.#board.on(this.names).every((task) => task.result?.success !== false);
+    return this.#registry.on(this.names).every((task) => task.result?.success !== false);
   }
 
   *[Symbol.iterator](): Iterator<Stream> {
-    for (const name of this.names) yield new Selection(this.#board, () => [name]);
+    for (const name of this.names) yield new Selection(this.#registry, () => [name]);
   }
 
   async run<Value>(work: Work<Value>, options?: WorkOptions): Promise<TaskResult<Value>> {
@@ -63,18 +63,18 @@ class Selection implements Stream {
 
   start<Value>(work: Work<Value>, options?: WorkOptions): Task<Value> {
     const order = orderFor(work, options);
-    const parts = this.#board.start<Value>(this.names, order);
+    const parts = this.#registry.start<Value>(this.names, order);
     return parts.length === 1 && parts[0] ? parts[0] : new TaskGroup(order.name, this.name, parts);
   }
 
   async wait({ ignoreErrors = false }: StreamWaitOptions = {}): Promise<TaskResult[]> {
-    let tasks = this.#board.on(this.names);
+    let tasks = this.#registry.on(this.names);
     while (tasks.some((task) => !task.done)) {
       await Promise.all(tasks.map((task) => task.finished));
-      tasks = this.#board.on(this.names);
+      tasks = this.#registry.on(this.names);
     }
     const results = await Promise.all(tasks.map((task) => task.wait()));
-    const failed = this.#board.failed(tasks);
+    const failed = this.#registry.failed(tasks);
     if (failed.length > 0 && !ignoreErrors) throw listFailures(failed, tasks.length);
     return results;
   }
@@ -82,26 +82,26 @@ class Selection implements Stream {
 
 class AllStreams extends Selection implements Streams {
   readonly #scope: Scope;
-  readonly #board: TaskBoard;
+  readonly #registry: TaskRegistry;
 
   constructor(scope: Scope) {
-    const board = taskBoardOf(scope);
-    super(board, () => board.directory.names);
+    const registry = taskRegistryOf(scope);
+    super(registry, () => registry.directory.names);
     this.#scope = scope;
-    this.#board = board;
+    this.#registry = registry;
   }
 
   get(nameOrIndex: string | number): Stream {
-    return this.#of(this.#board.directory.get(nameOrIndex));
+    return this.#of(this.#registry.directory.get(nameOrIndex));
   }
 
   select(which: Selector | readonly Selector[], end?: number): Stream {
-    const { directory } = this.#board;
+    const { directory } = this.#registry;
     return this.#of(typeof which === 'number' ? directory.range(which, end) : directory.select([which].flat()));
   }
 
   add(name: string, declaration: StreamDeclaration): Stream {
-    this.#board.directory.add(name, parseStream(declaration, this.#scope.labDir));
+    this.#registry.directory.add(name, parseStream(declaration, this.#scope.labDir));
     return this.#of([name]);
   }
 
@@ -114,7 +114,7 @@ class AllStreams extends Selection implements Streams {
   }
 
   #of(names: readonly string[]): Stream {
-    return new Selection(this.#board, () => names);
+    return new Selection(this.#registry, () => names);
   }
 }
 

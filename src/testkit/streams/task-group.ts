@@ -1,6 +1,6 @@
-import type { TestStatus } from '../../runner/events.ts';
+import type { TestStatus } from '../../model/events.ts';
+import type { Task, TaskResult } from '../types/streams.ts';
 import type { StreamTask } from './task.ts';
-import type { Task, TaskResult } from './types.ts';
 
 const WORST_FIRST: TestStatus[] = ['FAIL', 'ERROR', 'INTERRUPTED', 'WARN', 'PASS', 'CANCEL', 'SKIP'];
 

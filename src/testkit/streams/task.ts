@@ -1,11 +1,13 @@
-import type { Outcome, TestStatus } from '../../runner/events.ts';
-import type { StreamSpec } from '../../spec/types.ts';
-import { Capture } from '../machine/capture.ts';
-import type { Scope } from '../scope.ts';
-import { timedOut, Verdict } from '../verdict.ts';
-import { barrierFor } from './barriers/barriers.ts';
+import type { Outcome, TestStatus } from '../../model/events.ts';
+import type { StreamSpec } from '../../model/spec.ts';
+import { isFailure } from '../../util/status.ts';
+import { clampDelay } from '../../util/waiting.ts';
+import { barrierFor } from '../barriers/barriers.ts';
+import { OutputTail } from '../commands/output-tail.ts';
+import type { Scope } from '../scope/scope.ts';
+import type { Task, TaskResult } from '../types/streams.ts';
+import { timedOut, Verdict } from '../verdicts/verdict.ts';
 import { openPlace, type Place } from './places.ts';
-import type { Task, TaskResult } from './types.ts';
 
 /** What the work of one task is given. */
 export interface TaskRun {
@@ -42,10 +44,6 @@ export interface TaskObserver {
 
 const KEPT_BYTES = 16 * 1024 * 1024;
 
-function isFailure(status: TestStatus): boolean {
-  return status === 'FAIL' || status === 'ERROR' || status === 'INTERRUPTED';
-}
-
 /** One piece of work on one stream. */
 export class StreamTask<Value = unknown> implements Task<Value> {
   readonly name: string;
@@ -60,7 +58,7 @@ export class StreamTask<Value = unknown> implements Task<Value> {
   readonly #plan: TaskPlan;
   readonly #observer: TaskObserver;
   readonly #stop = new AbortController();
-  readonly #output = { stdout: new Capture(KEPT_BYTES), stderr: new Capture(KEPT_BYTES) };
+  readonly #output = { stdout: new OutputTail(KEPT_BYTES), stderr: new OutputTail(KEPT_BYTES) };
   readonly #found: TaskRun['found'] = {};
   #capturesBytes = false;
   #startedAt = Date.now();
@@ -144,7 +142,7 @@ export class StreamTask<Value = unknown> implements Task<Value> {
       const limitMs = timeoutMs ?? defaultTimeoutMs;
       if (limitMs === undefined) return;
       const timeOut = (): void => scope.abort(timedOut(limitMs));
-      this.#timer = setTimeout(timeOut, Math.min(limitMs, 2 ** 31 - 1));
+      this.#timer = setTimeout(timeOut, clampDelay(limitMs));
     };
     const capture: TaskRun['capture'] = (source, chunk) => {
       this.#capturesBytes = true;

@@ -1,16 +1,16 @@
 import { basename } from 'node:path';
-import { UsageError } from '../../errors.ts';
-import { paramsFor } from '../../selection/test-case.ts';
-import type { Command, Params } from '../../spec/types.ts';
-import { toMs } from '../duration.ts';
-import { machineEnv } from '../machine/environment.ts';
-import { Verdict } from '../verdict.ts';
-import { barrierFor } from './barriers/barriers.ts';
+import type { Command, Params } from '../../model/spec.ts';
+import { paramsFor } from '../../selection/params.ts';
+import { UsageError } from '../../util/errors.ts';
+import { barrierFor } from '../barriers/barriers.ts';
+import { machineEnv } from '../commands/environment.ts';
+import { describeEnd, runCommand } from '../commands/run-command.ts';
+import { toMs } from '../scope/duration.ts';
+import type { TaskContext, Work, WorkOptions } from '../types/streams.ts';
+import { Verdict } from '../verdicts/verdict.ts';
 import { runNestedTest } from './nested.ts';
-import { describeEnd, runCommand } from './run-command.ts';
 import type { TaskRun } from './task.ts';
-import type { TaskOrder } from './task-board.ts';
-import type { TaskContext, Work, WorkOptions } from './types.ts';
+import type { TaskOrder } from './task-registry.ts';
 
 export function textParams(params: WorkOptions['params'] = {}): Params {
   return Object.fromEntries(Object.entries(params).map(([key, value]) => [key, String(value)]));

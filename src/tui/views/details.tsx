@@ -1,11 +1,11 @@
 import type { ReactNode } from 'react';
-import { explainFailure, explainTask } from '../../report/describe.ts';
-import { faint, type Line, STATUS_STYLE, span } from '../../report/styled.ts';
-import { noticeLines } from '../../report/summary.ts';
-import { isFailure } from '../../report/test-record.ts';
-import type { Outcome } from '../../runner/events.ts';
-import type { Feed } from '../feeds.ts';
-import { wrap } from '../fit.ts';
+import type { Outcome } from '../../model/events.ts';
+import { explainFailure, explainTask } from '../../report/text/describe.ts';
+import { faint, type Line, STATUS_STYLE, span } from '../../report/text/styled.ts';
+import { noticeLines } from '../../report/text/summary.ts';
+import { isFailure } from '../../util/status.ts';
+import type { Feed } from '../state/feeds.ts';
+import { wrap } from '../state/fit.ts';
 import { inner, Panel, type Size, type ViewProps } from './panel.tsx';
 
 const ROOM_FOR_CONTEXT = 10;

@@ -1,8 +1,8 @@
 import type { ReactNode } from 'react';
-import { faint, type Line, span } from '../../report/styled.ts';
-import { firstLine } from '../../report/text.ts';
-import { widthOf } from '../fit.ts';
-import type { DashboardState } from '../state.ts';
+import { faint, type Line, span } from '../../report/text/styled.ts';
+import { firstLine } from '../../util/words.ts';
+import { widthOf } from '../state/fit.ts';
+import type { DashboardState } from '../state/state.ts';
 import { Lines, type ViewProps } from './panel.tsx';
 
 /** A key and what it does, with a colon between. */

@@ -1,11 +1,11 @@
 import type { ReactNode } from 'react';
-import { describeCounts } from '../../report/describe.ts';
-import type { JobRecord, WorkRecord } from '../../report/job-record.ts';
-import { faint, type Line, span, strong } from '../../report/styled.ts';
-import { describeTrouble } from '../../report/summary.ts';
-import { firstLine, formatDuration, plural } from '../../report/text.ts';
-import type { Phase } from '../../runner/events.ts';
-import { spread, widthOf } from '../fit.ts';
+import type { Phase } from '../../model/events.ts';
+import type { JobRecord, WorkRecord } from '../../report/record/job-record.ts';
+import { describeCounts } from '../../report/text/describe.ts';
+import { faint, type Line, span, strong } from '../../report/text/styled.ts';
+import { describeTrouble } from '../../report/text/summary.ts';
+import { firstLine, formatDuration, plural } from '../../util/words.ts';
+import { spread, widthOf } from '../state/fit.ts';
 import { Lines, spinner, type ViewProps } from './panel.tsx';
 
 const PHASES: readonly Phase[] = ['images', 'states', 'machines', 'ping_all', 'tests'];

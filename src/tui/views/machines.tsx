@@ -1,10 +1,10 @@
 import type { ReactNode } from 'react';
-import { rolesOf } from '../../report/describe.ts';
-import type { JobRecord } from '../../report/job-record.ts';
-import { faint, type Line, span } from '../../report/styled.ts';
-import { formatDuration, shorten } from '../../report/text.ts';
-import type { MachineStatus } from '../../runner/events.ts';
-import { alignRight, table, widthOf, windowStart } from '../fit.ts';
+import type { MachineStatus } from '../../model/events.ts';
+import type { JobRecord } from '../../report/record/job-record.ts';
+import { rolesOf } from '../../report/text/describe.ts';
+import { faint, type Line, span } from '../../report/text/styled.ts';
+import { formatDuration, shorten } from '../../util/words.ts';
+import { alignRight, table, widthOf, windowStart } from '../state/fit.ts';
 import { cursor, inner, Panel, rangeNote, spinner, type ViewProps } from './panel.tsx';
 
 const HEADINGS = ['  NAME', 'ROLE', 'KIND', 'ADDRESS', 'STATUS', 'STATE', 'ORIGIN', 'START', ' CPU', ' MEM'];

@@ -1,8 +1,8 @@
 import type { ReactNode } from 'react';
-import { rolesOf } from '../../report/describe.ts';
-import { faint, type Line, span } from '../../report/styled.ts';
-import { table, windowStart } from '../fit.ts';
-import type { Overlay } from '../state.ts';
+import { rolesOf } from '../../report/text/describe.ts';
+import { faint, type Line, span } from '../../report/text/styled.ts';
+import { table, windowStart } from '../state/fit.ts';
+import type { Overlay } from '../state/state.ts';
 import { cursor, inner, Panel, type ViewProps } from './panel.tsx';
 import { Matrix } from './ping.tsx';
 

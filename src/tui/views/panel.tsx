@@ -1,8 +1,8 @@
 import { Box, Transform } from 'ink';
 import { createContext, type ReactNode, useContext } from 'react';
-import { faint, type Line, paint, type Span, span, strong } from '../../report/styled.ts';
-import { fit, widthOf } from '../fit.ts';
-import type { DashboardState } from '../state.ts';
+import { faint, type Line, paint, type Span, span, strong } from '../../report/text/styled.ts';
+import { fit, widthOf } from '../state/fit.ts';
+import type { DashboardState } from '../state/state.ts';
 
 export const ColourContext = createContext(false);
 

@@ -1,10 +1,10 @@
 import type { ReactNode } from 'react';
-import type { PingReport, PingResult } from '../../network/types.ts';
-import { describePing, describePingProblem, indexPings } from '../../report/describe.ts';
-import { faint, type Line, type Span, span } from '../../report/styled.ts';
-import { formatRtt, shorten } from '../../report/text.ts';
-import { alignRight, fit, widthOf, windowStart, wrap } from '../fit.ts';
-import type { DashboardState } from '../state.ts';
+import type { PingReport, PingResult } from '../../model/layout.ts';
+import { describePing, describePingProblem, indexPings } from '../../report/text/describe.ts';
+import { faint, type Line, type Span, span } from '../../report/text/styled.ts';
+import { formatRtt, shorten } from '../../util/words.ts';
+import { alignRight, fit, widthOf, windowStart, wrap } from '../state/fit.ts';
+import type { DashboardState } from '../state/state.ts';
 import { inner, Panel, rangeNote, type Size, type ViewProps } from './panel.tsx';
 
 const NAME_LENGTH = 12;

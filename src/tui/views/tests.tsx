@@ -1,10 +1,11 @@
 import type { ReactNode } from 'react';
-import { faint, type Line, STATUS_STYLE, span } from '../../report/styled.ts';
-import { isFailure, type TaskRecord, type TestRecord } from '../../report/test-record.ts';
-import { firstLine, formatDuration, plural } from '../../report/text.ts';
-import type { TestStatus } from '../../runner/events.ts';
-import { alignRight, spread, windowStart } from '../fit.ts';
-import type { Row } from '../test-tree.ts';
+import type { TestStatus } from '../../model/events.ts';
+import type { TaskRecord, TestRecord } from '../../report/record/test-record.ts';
+import { faint, type Line, STATUS_STYLE, span } from '../../report/text/styled.ts';
+import { isFailure } from '../../util/status.ts';
+import { firstLine, formatDuration, plural } from '../../util/words.ts';
+import { alignRight, spread, windowStart } from '../state/fit.ts';
+import type { Row } from '../state/test-tree.ts';
 import { cursor, inner, Panel, rangeNote, spinner, type ViewProps } from './panel.tsx';
 
 interface Cells {

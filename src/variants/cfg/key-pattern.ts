@@ -1,5 +1,5 @@
 import { createContext, Script } from 'node:vm';
-import { messageOf } from '../../errors.ts';
+import { messageOf } from '../../util/errors.ts';
 import type { Fail } from '../filter.ts';
 import type { KeyPattern } from '../tree.ts';
 

@@ -1,4 +1,4 @@
-import type { Position } from '../../spec/types.ts';
+import type { Position } from '../../model/spec.ts';
 import { MAX_LINES } from '../limits.ts';
 import { refuse } from '../refuse.ts';
 

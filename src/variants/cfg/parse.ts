@@ -1,5 +1,5 @@
-import { shortPath } from '../../spec/problems.ts';
-import type { Position } from '../../spec/types.ts';
+import type { Position } from '../../model/spec.ts';
+import { shortPath } from '../../util/problems.ts';
 import { parseFilter } from '../filter.ts';
 import { MAX_LINES, MAX_NESTING } from '../limits.ts';
 import { refuse } from '../refuse.ts';

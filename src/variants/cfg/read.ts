@@ -1,10 +1,10 @@
 import { readFileSync, realpathSync, statSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { dirname, resolve } from 'node:path';
-import { codeOf, messageOf, UsageError } from '../../errors.ts';
-import { shortPath } from '../../spec/problems.ts';
-import { decodeText } from '../../spec/text.ts';
-import type { Position } from '../../spec/types.ts';
+import type { Position } from '../../model/spec.ts';
+import { decodeText } from '../../util/decode-text.ts';
+import { codeOf, messageOf, UsageError } from '../../util/errors.ts';
+import { shortPath } from '../../util/problems.ts';
 import { refuse } from '../refuse.ts';
 import type { Tree } from '../tree.ts';
 import { parseConfig, type Source } from './parse.ts';

@@ -3,7 +3,7 @@ import { mkdtempSync, writeFileSync } from 'node:fs';
 import { rm } from 'node:fs/promises';
 import { join } from 'node:path';
 import { stopPrivateEngine } from '../../../src/engine/private-engine.ts';
-import { systemPath } from '../../../src/programs.ts';
+import { systemPath } from '../../../src/util/find-program.ts';
 import { LAB_COMMAND, uniqueName } from '../../support/cli.ts';
 import { onHost } from './support.ts';
 

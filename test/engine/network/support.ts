@@ -2,10 +2,10 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { open } from '../../../src/control/channel.ts';
+import type { LabControl } from '../../../src/control/lab-control.ts';
 import type { Exit } from '../../../src/control/requests.ts';
-import type { LabControl } from '../../../src/lab/types.ts';
-import { systemPath } from '../../../src/programs.ts';
 import { createNet } from '../../../src/testkit/net/net.ts';
+import { systemPath } from '../../../src/util/find-program.ts';
 import { mustRun, tempDir } from '../../support/cli.ts';
 
 /** Runs a script in a machine and gives its output. Throws if it fails. */

@@ -2,8 +2,8 @@ import { symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { VERBS } from '../../../src/cli/all-verbs.ts';
-import { complete } from '../../../src/cli/complete.ts';
-import { buildProgram } from '../../../src/cli/program.ts';
+import { complete } from '../../../src/cli/support/complete.ts';
+import { buildProgram } from '../../../src/cli/support/program.ts';
 import { LAB_COMMAND, mustRun, tempLab } from '../../support/cli.ts';
 
 test.each([

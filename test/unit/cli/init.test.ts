@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { packagePath } from '../../../src/package-root.ts';
+import { packagePath } from '../../../src/util/package-root.ts';
 import { lab, tempDir, tempLab } from '../../support/cli.ts';
 
 test('`lab init` writes a valid lab that points to the schema', async () => {

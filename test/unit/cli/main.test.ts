@@ -2,8 +2,8 @@ import { readFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
 import { VERBS } from '../../../src/cli/all-verbs.ts';
-import { buildProgram, parseCommandLine } from '../../../src/cli/program.ts';
-import { packagePath } from '../../../src/package-root.ts';
+import { buildProgram, parseCommandLine } from '../../../src/cli/support/program.ts';
+import { packagePath } from '../../../src/util/package-root.ts';
 import { LAB_COMMAND, lab, spawnLab, spawnProgram, tempLab } from '../../support/cli.ts';
 
 const ENDLESS = { 'big.cfg': 'variants:\n    - a:\n    - b:\n'.repeat(40) };

@@ -1,10 +1,10 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { packagePath } from '../../../src/package-root.ts';
 import { keyOf, SETTING_NAMES, variableOf } from '../../../src/settings/declarations.ts';
 import { resolveSettings } from '../../../src/settings/resolve.ts';
 import type { SettingName } from '../../../src/settings/types.ts';
+import { packagePath } from '../../../src/util/package-root.ts';
 import { lab, tempLab } from '../../support/cli.ts';
 
 /** A project with its own home folder, so that no real config file is read. */

@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { packagePath } from '../../../src/package-root.ts';
 import { loadLab } from '../../../src/spec/load.ts';
+import { packagePath } from '../../../src/util/package-root.ts';
 import { tempLab } from '../../support/cli.ts';
 import { plan } from './plan.ts';
 

@@ -1,10 +1,10 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
+import type { Layout } from '../../../src/model/layout.ts';
+import type { MachineSpec } from '../../../src/model/spec.ts';
 import { planLayout } from '../../../src/network/layout.ts';
 import { checkLimits, largestNetwork } from '../../../src/network/limits.ts';
 import { hostRange, parseAddress, parseSubnet } from '../../../src/network/subnet.ts';
-import type { Layout } from '../../../src/network/types.ts';
-import type { MachineSpec } from '../../../src/spec/types.ts';
 import { plan } from './plan.ts';
 
 const addresses = ({ machines }: Layout) =>

@@ -1,5 +1,5 @@
+import type { Layout } from '../../../src/model/layout.ts';
 import { planLayout } from '../../../src/network/layout.ts';
-import type { Layout } from '../../../src/network/types.ts';
 import { loadLab } from '../../../src/spec/load.ts';
 import { tempLab } from '../../support/cli.ts';
 

@@ -1,10 +1,10 @@
 import { expect, test } from 'vitest';
+import type { Layout, PingResult } from '../../../src/model/layout.ts';
 import { dhcpConfig } from '../../../src/network/dnsmasq.ts';
 import { joinRequest } from '../../../src/network/join-request.ts';
 import { planPings } from '../../../src/network/ping-plan.ts';
 import { describePingFailure } from '../../../src/network/ping-text.ts';
 import { machineIn, routesOf } from '../../../src/network/topology.ts';
-import type { Layout, PingResult } from '../../../src/network/types.ts';
 import { plan } from './plan.ts';
 
 const CHAIN = `

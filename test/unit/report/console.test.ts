@@ -2,9 +2,9 @@ import { PassThrough, Writable } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { afterEach, expect, test, vi } from 'vitest';
 import { chooseReporter, consoleReporter } from '../../../src/report/console.ts';
-import { JobRecord } from '../../../src/report/job-record.ts';
-import { wantsColour } from '../../../src/report/styled.ts';
-import { formatDuration } from '../../../src/report/text.ts';
+import { JobRecord } from '../../../src/report/record/job-record.ts';
+import { wantsColour } from '../../../src/report/text/styled.ts';
+import { formatDuration } from '../../../src/util/words.ts';
 import { JobScript, MIXED_NAMES, pingOf, playMixedJob } from '../../support/sample-job.ts';
 
 afterEach(() => {

@@ -14,11 +14,11 @@ import { join } from 'node:path';
 import fc from 'fast-check';
 import { XMLParser, XMLValidator } from 'fast-xml-parser';
 import { beforeAll, describe, expect, test } from 'vitest';
-import { printable } from '../../../src/printable.ts';
-import { readExcerpt } from '../../../src/report/files.ts';
-import { safeName } from '../../../src/report/paths.ts';
 import { readResults } from '../../../src/report/read.ts';
 import { openResults } from '../../../src/report/results-dir.ts';
+import { readExcerpt } from '../../../src/report/storage/files.ts';
+import { safeName } from '../../../src/report/storage/paths.ts';
+import { printable } from '../../../src/util/printable.ts';
 import { lab, tempDir } from '../../support/cli.ts';
 import { AWKWARD, JobScript, MIXED_NAMES, playMixedJob } from '../../support/sample-job.ts';
 

@@ -2,9 +2,10 @@ import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { capacityFor } from '../../../src/runner/capacity.ts';
 import { buildsUsedBy, type PlannedTest, planTasks, type Task } from '../../../src/runner/plan.ts';
-import { createTurns, runSchedule } from '../../../src/runner/schedule.ts';
+import { runSchedule } from '../../../src/runner/schedule.ts';
 import { splitTests } from '../../../src/runner/shard.ts';
 import { type Build, buildsOf, describeState, withAncestors } from '../../../src/states/graph.ts';
+import { createSemaphore } from '../../../src/util/semaphore.ts';
 import { planOf } from './support.ts';
 
 const SEED = 20_240_607;
@@ -204,10 +205,10 @@ describe('shards', () => {
 });
 
 test('turns are granted in the order asked, and one that is given up passes on', async () => {
-  const take = createTurns(1);
+  const take = createSemaphore(1);
   const granted: number[] = [];
   const turns = [0, 1, 2].map(take);
-  for (const [n, turn] of turns.entries()) void turn.granted.then(() => granted.push(n));
+  for (const [n, permit] of turns.entries()) void permit.granted.then(() => granted.push(n));
   turns[1]?.end();
   await new Promise(setImmediate);
   expect(granted).toEqual([0]);

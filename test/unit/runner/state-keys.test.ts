@@ -4,7 +4,7 @@ import { describe, expect, test } from 'vitest';
 import { differences, keyOf, keyParts } from '../../../src/states/key.ts';
 import { variablesIn } from '../../../src/states/mentions.ts';
 import { poolRef, poolRepository } from '../../../src/states/pool.ts';
-import { choosePrunable, type ShelvedState } from '../../../src/states/shelf.ts';
+import { choosePrunable, type StateUsage } from '../../../src/states/usage.ts';
 import { tempLab } from '../../support/cli.ts';
 import { planOfDir } from './support.ts';
 
@@ -111,19 +111,19 @@ describe('a pool', () => {
 });
 
 describe('pruning', () => {
-  const state = (name: string, lastUsedMs: number, rest: Partial<ShelvedState> = {}) =>
-    ({ name, lastUsedMs, bytes: 10, current: true, format: 1, inUse: false, ...rest }) as ShelvedState;
+  const state = (name: string, lastUsedMs: number, rest: Partial<StateUsage> = {}) =>
+    ({ name, lastUsedMs, bytes: 10, current: true, format: 1, inUse: false, ...rest }) as StateUsage;
   const parent = state('parent', 2);
-  const shelf = [state('busy', 1, { inUse: true }), parent, state('child', 2, { parent }), state('new', 9)];
+  const usages = [state('busy', 1, { inUse: true }), parent, state('child', 2, { parent }), state('new', 9)];
   const names = (...args: Parameters<typeof choosePrunable>) => choosePrunable(...args).map(({ name }) => name);
 
   test('by age takes children first, and spares what is in use', () => {
-    expect(names(shelf, { usedSinceMs: 5 })).toEqual(['child', 'parent']);
+    expect(names(usages, { usedSinceMs: 5 })).toEqual(['child', 'parent']);
   });
 
   test('by size stops once the rest fits', () => {
-    expect(names(shelf, { maxBytes: 30 })).toEqual(['child']);
-    expect(names(shelf, { maxBytes: 0 })).toEqual(['child', 'parent', 'new']);
+    expect(names(usages, { maxBytes: 30 })).toEqual(['child']);
+    expect(names(usages, { maxBytes: 0 })).toEqual(['child', 'parent', 'new']);
   });
 
   test('always takes what no run can load, but not what a later labrig saved', () => {

@@ -1,9 +1,9 @@
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { packagePath } from '../../../src/package-root.ts';
 import { labFromObject, loadLab } from '../../../src/spec/load.ts';
 import { locateLab } from '../../../src/spec/locate.ts';
 import { parseStream } from '../../../src/spec/stream.ts';
+import { packagePath } from '../../../src/util/package-root.ts';
 import { tempLab } from '../../support/cli.ts';
 import { load, meaning, testsOf } from './support.ts';
 

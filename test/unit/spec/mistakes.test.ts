@@ -1,8 +1,8 @@
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { labFromObject } from '../../../src/spec/load.ts';
-import { SpecError } from '../../../src/spec/problems.ts';
-import { parseYaml } from '../../../src/spec/yaml.ts';
+import { parseYaml } from '../../../src/spec/reader/yaml.ts';
+import { SpecError } from '../../../src/util/problems.ts';
 import { lab, tempLab } from '../../support/cli.ts';
 import { mistakes, refusal } from './support.ts';
 

@@ -2,11 +2,11 @@ import { readFileSync } from 'node:fs';
 import { Ajv } from 'ajv';
 import { expect, test } from 'vitest';
 import { parse } from 'yaml';
-import { packagePath } from '../../../src/package-root.ts';
-import { checkLab } from '../../../src/spec/check.ts';
+import { checkLab } from '../../../src/selection/check-lab.ts';
 import { labJsonSchema } from '../../../src/spec/json-schema.ts';
 import { loadLab } from '../../../src/spec/load.ts';
 import { labNames, locateLab } from '../../../src/spec/locate.ts';
+import { packagePath } from '../../../src/util/package-root.ts';
 import { load, refusal } from './support.ts';
 
 const schemaText = `${JSON.stringify(labJsonSchema(), null, 2)}\n`;

@@ -1,7 +1,7 @@
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { loadLab } from '../../../src/spec/load.ts';
-import { parseDuration, parsePercent, parseRate, parseSize } from '../../../src/spec/units.ts';
+import { parseDuration, parsePercent, parseRate, parseSize } from '../../../src/util/units.ts';
 import { tempLab } from '../../support/cli.ts';
 import { load, meaning } from './support.ts';
 

@@ -1,6 +1,6 @@
+import type { LabSpec, TestDecl } from '../../../src/model/spec.ts';
 import { loadLab } from '../../../src/spec/load.ts';
-import { SpecError } from '../../../src/spec/problems.ts';
-import type { LabSpec, TestDecl } from '../../../src/spec/types.ts';
+import { SpecError } from '../../../src/util/problems.ts';
 import { tempLab } from '../../support/cli.ts';
 
 type Files = Record<string, string | Buffer>;

@@ -1,6 +1,6 @@
 import { afterEach, describe, expect, test, vi } from 'vitest';
-import { type Arrival, BarrierError, BarrierHub } from '../../../src/testkit/streams/barriers/hub.ts';
-import { formatRefusal, formatValues, parseRequest } from '../../../src/testkit/streams/barriers/protocol.ts';
+import { type Arrival, BarrierError, BarrierHub } from '../../../src/testkit/barriers/hub.ts';
+import { formatRefusal, formatValues, parseRequest } from '../../../src/testkit/barriers/protocol.ts';
 
 afterEach(() => vi.useRealTimers());
 

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import type { StreamSpec } from '../../../src/spec/types.ts';
+import type { StreamSpec } from '../../../src/model/spec.ts';
 import { StreamDirectory } from '../../../src/testkit/streams/directory.ts';
 
 function directory(declared: Record<string, StreamSpec> = { here: { kind: 'local' } }): StreamDirectory {

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { hostEntryName, judgeKey, knownKeys } from '../../../src/testkit/streams/hosts/known-hosts.ts';
+import { hostEntryName, judgeKey, knownKeys } from '../../../src/testkit/hosts/known-hosts.ts';
 
 const base64 = (key: string): string => Buffer.from(key).toString('base64');
 const FILE = `

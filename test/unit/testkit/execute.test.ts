@@ -1,8 +1,8 @@
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test, vi } from 'vitest';
-import { packagePath } from '../../../src/package-root.ts';
-import { moduleInputs } from '../../../src/testkit/module-inputs.ts';
+import { moduleInputs } from '../../../src/testkit/compile/module-inputs.ts';
+import { packagePath } from '../../../src/util/package-root.ts';
 import { spawnProgram, tempLab } from '../../support/cli.ts';
 import { isAlive } from '../../support/processes.ts';
 import { runModule } from '../../support/run-module.ts';

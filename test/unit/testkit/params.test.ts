@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { ParamView } from '../../../src/testkit/params.ts';
+import { ParamView } from '../../../src/testkit/scope/params.ts';
 
 test('parameters are read in the form asked for', () => {
   const params = new ParamView({ off: 'No', size: '010', hex: '0x10', list: ' a  b\nc ', empty: '' });

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { Sharing } from '../../../src/testkit/remote/sharing.ts';
-import type { Scope } from '../../../src/testkit/scope.ts';
+import type { Scope } from '../../../src/testkit/scope/scope.ts';
 
 test('a machine reaches the members of a shared object, and nothing behind them', () => {
   const shared = { count: 1, method() {} };

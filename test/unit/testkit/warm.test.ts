@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { sparesFor } from '../../../src/testkit/warm.ts';
+import { sparesFor } from '../../../src/testkit/remote/warm.ts';
 
 test.each([
   [[], ''],

@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { packagePath } from '../../../src/package-root.ts';
+import { packagePath } from '../../../src/util/package-root.ts';
 import { lab, tempLab } from '../../support/cli.ts';
 
 test.each(['variants.md', 'cartesian.md', 'from-avocado-i2n.md'])(

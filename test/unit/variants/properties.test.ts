@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { SpecError } from '../../../src/spec/problems.ts';
+import { SpecError } from '../../../src/util/problems.ts';
 import { expand } from '../../../src/variants/expand.ts';
 import type { Statement } from '../../../src/variants/tree.ts';
 import { expandNaively } from './naive.ts';

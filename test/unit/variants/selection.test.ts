@@ -1,7 +1,7 @@
 import { basename } from 'node:path';
 import { describe, expect, test } from 'vitest';
+import type { Selection } from '../../../src/selection/params.ts';
 import { loadTests } from '../../../src/selection/select.ts';
-import type { Selection } from '../../../src/selection/test-case.ts';
 import { loadLab } from '../../../src/spec/load.ts';
 import { tempLab } from '../../support/cli.ts';
 import { decades } from './support.ts';

@@ -1,4 +1,4 @@
-import { SpecError } from '../../../src/spec/problems.ts';
+import { SpecError } from '../../../src/util/problems.ts';
 import { parseConfig } from '../../../src/variants/cfg/parse.ts';
 import type { Combination } from '../../../src/variants/evaluator.ts';
 import { type ExpandOptions, expand } from '../../../src/variants/expand.ts';

@@ -1,0 +1,139 @@
+import { connectEngine } from '../../engine/connect.ts';
+import type { Engine } from '../../engine/types.ts';
+import { runningLabName } from '../../lab/join.ts';
+import { printLines, printNotices } from '../../report/print.ts';
+import { treeRows } from '../../states/diagram.ts';
+import { STATE_FORMAT } from '../../states/key.ts';
+import { descendantsOf } from '../../states/store.ts';
+import {
+  childrenFirst,
+  choosePrunable,
+  readStateUsage,
+  removeState,
+  type StateUsage,
+  totalBytes,
+} from '../../states/usage.ts';
+import { SetupError, UsageError } from '../../util/errors.ts';
+import { suggest } from '../../util/problems.ts';
+import { parseDuration, parseSize } from '../../util/units.ts';
+import { plural } from '../../util/words.ts';
+import type { Invocation, VerbRunner } from '../support/verb.ts';
+
+const DEFAULT_AGE = '14d';
+const SHORT_KEY = 12;
+
+async function withUsage(
+  { settings, signal }: Invocation,
+  target: string | undefined,
+  use: (usages: StateUsage[], engine: Engine) => Promise<void>,
+): Promise<number> {
+  const onNotice = (text: string): void => printNotices({ type: 'notice', level: 'info', text });
+  const engine = await connectEngine({ engineDir: settings.engineDir, onNotice, signal });
+  try {
+    const lab = target === undefined ? undefined : await runningLabName(target);
+    const usages = (await readStateUsage(engine)).filter((state) => lab === undefined || state.lab === lab);
+    await use(usages, engine);
+    return 0;
+  } finally {
+    engine.close();
+  }
+}
+
+export const list: VerbRunner = (invocation) =>
+  withUsage(invocation, invocation.args[0], async (usages) => {
+    const sorted = usages.toSorted((a, b) => a.lab.localeCompare(b.lab) || a.machine.localeCompare(b.machine));
+    const rows = treeRows(sorted, (state) => state.parent);
+    if (invocation.options.json) return void process.stdout.write(rows.map(({ node }) => jsonLine(node)).join(''));
+    if (rows.length === 0) return printLines(['No saved states.']);
+    const table = rows.map(({ node: state, branch }) => [
+      state.lab,
+      `${state.machine} (${state.kind})`,
+      branch + state.name,
+      state.key.slice(0, SHORT_KEY),
+      formatSize(state.bytes),
+      describeUse(state),
+    ]);
+    printLines(columns([['LAB', 'MACHINE', 'STATE', 'KEY', 'SIZE', 'LAST USED'], ...table]));
+    printLines([`${plural(usages.length, 'state')}, ${formatSize(totalBytes(usages))}`]);
+  });
+
+export const remove: VerbRunner = (invocation) =>
+  withUsage(invocation, undefined, async (usages, engine) => {
+    const [target = '', ...names] = invocation.args;
+    const lab = await runningLabName(target);
+    const ofLab = usages.filter((state) => state.lab === lab);
+    const byKey = (word: string) => usages.filter((state) => word.length >= 6 && state.key.startsWith(word));
+    const find = (word: string): StateUsage[] => {
+      const found = [...ofLab.filter((state) => state.name === word), ...byKey(word)];
+      if (found.length > 0) return found;
+      const known = ofLab.length > 0 ? ofLab.map((state) => state.name) : usages.map((state) => state.lab);
+      const message =
+        ofLab.length > 0 ? `${lab} has no saved state "${word}"` : `no saved state has the lab or key "${word}"`;
+      throw new UsageError(message, { remedy: suggest(word, known) });
+    };
+    const named = ofLab.length === 0 ? invocation.args.flatMap(find) : names.length > 0 ? names.flatMap(find) : ofLab;
+    const chosen = new Set([
+      ...named,
+      ...descendantsOf(
+        named.map((state) => state.key),
+        usages,
+      ),
+    ]);
+    const busy = [...chosen].find((state) => state.inUse) ?? (await removeAll(engine, childrenFirst([...chosen])))[0];
+    if (!busy) return;
+    throw new SetupError(`the state ${busy.name} of ${busy.machine} is in use`, {
+      remedy: `Let the job of ${busy.lab} end, or remove the running lab with \`lab down\`.`,
+    });
+  });
+
+export const prune: VerbRunner = (invocation) => {
+  const { maxSize, olderThan = maxSize === undefined ? DEFAULT_AGE : undefined } = invocation.options;
+  const maxBytes = maxSize === undefined ? undefined : parseSize(String(maxSize));
+  const usedSinceMs = olderThan === undefined ? undefined : Date.now() - parseDuration(String(olderThan));
+  return withUsage(invocation, invocation.args[0], async (usages, engine) => {
+    const refused = await removeAll(engine, choosePrunable(usages, { usedSinceMs, maxBytes }));
+    const spared = refused.length + usages.filter((state) => state.inUse).length;
+    if (spared > 0) printLines([`Kept ${plural(spared, 'state')} in use.`]);
+  });
+};
+
+/** Gives those that the engine would not let go. */
+async function removeAll(engine: Engine, states: readonly StateUsage[]): Promise<StateUsage[]> {
+  const removed: StateUsage[] = [];
+  const refused: StateUsage[] = [];
+  for (const state of states) ((await removeState(engine, state)) ? removed : refused).push(state);
+  printLines([
+    ...removed.map(({ lab, name, machine, key }) => `${lab}: ${name} of ${machine} (${key.slice(0, SHORT_KEY)})`),
+    `Removed ${plural(removed.length, 'state')}, ${formatSize(totalBytes(removed))}.`,
+  ]);
+  return refused;
+}
+
+function jsonLine({ lab, machine, kind, name, key, parentKey, format, bytes, inUse, ...state }: StateUsage): string {
+  const rest = { image: state.image.id, replaced: !state.current, lastUsed: new Date(state.lastUsedMs).toISOString() };
+  return `${JSON.stringify({ lab, machine, kind, name, key, parentKey, format, bytes, inUse, ...rest })}\n`;
+}
+
+function describeUse({ inUse, current, format, lastUsedMs }: StateUsage): string {
+  const minutes = Math.floor((Date.now() - lastUsedMs) / 60_000);
+  const [count, unit] =
+    minutes < 60 ? [minutes, 'minute'] : minutes < 2880 ? [minutes / 60, 'hour'] : [minutes / 1440, 'day'];
+  const when = inUse ? 'in use' : minutes < 1 ? 'just now' : `${plural(Math.floor(count), unit)} ago`;
+  return when + (current ? (format === STATE_FORMAT ? '' : `, format ${format}`) : ', since replaced');
+}
+
+function formatSize(bytes: number): string {
+  const power = Math.max(0, Math.min(Math.floor(Math.log2(bytes) / 10), 4));
+  const value = bytes / 1024 ** power;
+  return `${value.toFixed(power > 0 && value < 10 ? 1 : 0)}${'BKMGT'[power]}`;
+}
+
+function columns(rows: readonly string[][]): string[] {
+  const widths = rows.reduce((most, row) => row.map((cell, index) => Math.max(cell.length, most[index] ?? 0)), [0]);
+  return rows.map((row) =>
+    row
+      .map((cell, index) => cell.padEnd(widths[index] ?? 0))
+      .join('  ')
+      .trimEnd(),
+  );
+}

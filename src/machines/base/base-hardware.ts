@@ -1,0 +1,63 @@
+import { AgentError, MACHINE_DOWN } from '../../control/channel.ts';
+import type { AgentContainer } from './agent-container.ts';
+import type { HardwareRecord, MachineContext, Stop } from './types.ts';
+
+/** What both kinds of hardware have in common: one container at a time, plugged into the switch. */
+export abstract class BaseHardware {
+  onStop: (stop: Stop) => void = () => {};
+
+  protected readonly name: string;
+  protected readonly lab: MachineContext;
+  protected starts = 0;
+  #outer: AgentContainer | undefined;
+
+  constructor(name: string, lab: MachineContext) {
+    this.name = name;
+    this.lab = lab;
+  }
+
+  protected get hasOuter(): boolean {
+    return this.#outer !== undefined;
+  }
+
+  protected get outer(): AgentContainer {
+    if (!this.#outer) throw new AgentError(MACHINE_DOWN, `${this.name} has no container any more`);
+    return this.#outer;
+  }
+
+  protected hold(outer: AgentContainer): AgentContainer {
+    this.#outer = outer;
+    outer.onLost = (message) => {
+      this.#outer = undefined;
+      this.onStop({ message, reboot: false });
+    };
+    return outer;
+  }
+
+  protected async plug(): Promise<void> {
+    const [pid, fabric] = await Promise.all([this.outer.pid(), this.lab.fabric()]);
+    await fabric.plug(this.name, pid);
+  }
+
+  async usage(): Promise<{ cpuNs: number; memoryBytes: number }> {
+    return this.outer.container.usage();
+  }
+
+  record(): HardwareRecord | undefined {
+    return this.#outer && { container: this.#outer.container.id, starts: this.starts };
+  }
+
+  detach(): Promise<void> {
+    return this.outer.detach();
+  }
+
+  disconnect(): void {
+    this.#outer?.disconnect();
+  }
+
+  async remove(): Promise<void> {
+    const outer = this.#outer;
+    this.#outer = undefined;
+    await outer?.remove();
+  }
+}

@@ -1,0 +1,80 @@
+import type { InterfaceLayout } from '../../model/layout.ts';
+import type { MachineSpec } from '../../model/spec.ts';
+import type { PreparedMachine } from '../base/types.ts';
+
+export const SCRIPTS = '/opt/labrig/scripts';
+/** The disk that every overlay and state of a VM rests on. */
+export const BASE_DISK = '/disk.qcow2';
+/** A saved state, in an image. It and each snapshot hold `ram`, `devices` and `disk.qcow2`. */
+export const STATE_DIR = '/state';
+/** A volume, so that nothing in it becomes part of a committed state. */
+export const SCRATCH = '/scratch';
+
+const MIB = 1024 * 1024;
+const DEFAULT_MEMORY_BYTES = 512 * MIB;
+
+/** One of the QEMU processes in a VM's container: the VM itself, or the twin that writes its state. */
+export interface Instance {
+  /** Starts the names of its sockets and taps. */
+  prefix: '' | 'twin-';
+  /** QEMU's options for the disk's file. */
+  disk: string;
+  ram: { file: string; shared: boolean } | 'anonymous';
+  /** Waits for a saved state instead of booting. */
+  incoming: boolean;
+}
+
+export function socketPath(prefix: Instance['prefix'], name: 'owner' | 'control' | 'console' | 'agent'): string {
+  return `${SCRATCH}/${prefix}${name}.sock`;
+}
+
+export function vmSize(spec: MachineSpec): { memoryMib: number; cpus: number } {
+  return { memoryMib: Math.ceil((spec.memoryBytes ?? DEFAULT_MEMORY_BYTES) / MIB), cpus: Math.ceil(spec.cpus ?? 1) };
+}
+
+export function nicDevice({ nicModel = 'virtio' }: MachineSpec): string {
+  return nicModel === 'virtio' ? 'virtio-net-pci' : nicModel;
+}
+
+/** What every VM has. The guest system adds its drives, display and way of booting. No user's text is in here. */
+export function commonArguments(machine: PreparedMachine, interfaces: InterfaceLayout[], instance: Instance): string[] {
+  const { memoryMib, cpus } = vmSize(machine.spec);
+  const { prefix, ram } = instance;
+  const memory = `id=ram,size=${memoryMib}M`;
+  const serve = (name: 'owner' | 'control' | 'console'): string => `${socketPath(prefix, name)},server=on,wait=off`;
+  return [
+    ['-nodefaults', '-no-user-config', '-display', 'none'],
+    ['-machine', 'q35,memory-backend=ram,smm=off,smbus=off,vmport=off,sata=off'],
+    // Five-level paging makes every emulated memory access slower.
+    machine.accelerator === 'kvm'
+      ? ['-accel', 'kvm', '-cpu', 'host']
+      : ['-accel', 'tcg,tb-size=512', '-cpu', 'max,la57=off'],
+    ['-smp', String(cpus), '-m', `${memoryMib}M`],
+    [
+      '-object',
+      ram === 'anonymous'
+        ? `memory-backend-ram,${memory}`
+        : `memory-backend-file,${memory},mem-path=${ram.file},${ram.shared ? 'share=on' : 'share=off,readonly=on,rom=off'}`,
+    ],
+    // The disk is thrown away with the container, so waiting for it to be written buys nothing.
+    ['-drive', `if=none,id=disk,format=qcow2,cache=unsafe,${instance.disk}`],
+    [
+      '-chardev',
+      `socket,id=console,path=${serve('console')},logfile=/dev/stdout,logappend=on`,
+      '-serial',
+      'chardev:console',
+    ],
+    // A monitor takes one client: whoever started QEMU keeps the first, and any process borrows the second.
+    ['-qmp', `unix:${serve('owner')}`, '-qmp', `unix:${serve('control')}`],
+    // labrig starts it again, as the agent inside has to be greeted and configured anew.
+    ['-action', 'reboot=shutdown'],
+    ['-device', 'virtio-rng-pci'],
+    ...interfaces.map(({ mac }, i) => [
+      '-netdev',
+      `tap,id=net${i},ifname=${prefix}tap${i},script=no,downscript=no`,
+      '-device',
+      `${nicDevice(machine.spec)},netdev=net${i},mac=${mac},romfile=`,
+    ]),
+    instance.incoming ? ['-S', '-incoming', 'defer'] : [],
+  ].flat();
+}
