@@ -1,4 +1,4 @@
-/** The wire format between labrig and its agents; images/tools/agent/frames.go is the other end. */
+/** The wire format between labrig and its agents; images/tools/agent/protocol/frames.go is the other end. */
 export const FrameType = {
   /** JSON: the request. */
   Open: 1,

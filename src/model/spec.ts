@@ -1,3 +1,7 @@
+import type { Command, ProgramSpec } from './program.ts';
+
+export type { Command };
+
 /** A validated lab file: plain JSON data, with defaults filled in, paths absolute and names checked. */
 export interface LabSpec {
   name: string;
@@ -20,9 +24,6 @@ export interface LabSpec {
 }
 
 export type Params = Record<string, string>;
-
-/** A shell string or an argv array. */
-export type Command = string | readonly string[];
 
 export interface Position {
   file: string;
@@ -52,7 +53,7 @@ export type MachineKind = 'container' | 'vm';
 export type ImageSource =
   | { kind: 'guest' }
   | { kind: 'image'; ref: string }
-  | { kind: 'build'; context: string; dockerfile: string; args: Record<string, string> }
+  | { kind: 'build'; context: string; dockerfile: string; args: Record<string, string>; target?: string }
   | { kind: 'disk'; file: string };
 
 export type Check = { command: Command } | { port: number } | { log: string };
@@ -66,15 +67,13 @@ export interface LoginSpec {
   keyFile?: string;
 }
 
-export interface MachineSpec {
+export interface MachineSpec extends ProgramSpec {
   name: string;
   kind: MachineKind;
   source: ImageSource;
   interfaces: InterfaceSpec[];
   router: boolean;
   env: Record<string, string>;
-  /** Replaces the image's CMD. */
-  command?: Command;
   cpus?: number;
   memoryBytes?: number;
   capabilities: string[];
@@ -84,12 +83,31 @@ export interface MachineSpec {
   ready?: ReadyCheck | false;
   /** Without `host`, a free port is taken. */
   ports: { machine: number; host?: number }[];
+  init?: 'auto' | 'systemd' | 'program' | 'none';
+  /** Such as SIGQUIT. Default: the image's. */
+  stopSignal?: string;
+  stopTimeoutMs?: number;
+  /** From a path in the machine to one of the lab's volumes. */
+  volumes?: Record<string, string>;
+  /** From a path to its size. 0 is the kernel's default, half of the memory. */
+  tmpfs?: Record<string, number>;
+  shmSizeBytes?: number;
+  /** By a name such as `nofile`. -1 is unlimited. */
+  ulimits?: Record<string, { soft: number; hard: number }>;
+  hostname?: string;
+  aliases?: string[];
+  dns?: string[];
+  /** From a name to its addresses. */
+  hosts?: Record<string, string[]>;
+  /** `false`: labrig gives it addresses and no routes. */
+  routes?: boolean;
   // What follows is for VMs. A container ignores it, so that `kind` alone moves a machine.
-  init?: 'auto' | 'systemd' | 'none';
   kernel?: string;
   initrd?: string;
   append?: string;
   diskSizeBytes?: number;
+  /** The sizes of empty extra disks, in bytes. */
+  disks?: number[];
   firmware?: 'bios' | 'uefi';
   diskBus?: 'virtio' | 'sata' | 'scsi' | 'nvme';
   nicModel?: 'virtio' | 'e1000' | 'e1000e' | 'rtl8139';
@@ -99,8 +117,12 @@ export interface MachineSpec {
   at: Position;
 }
 
+type NetworkKey = 'hostname' | 'aliases' | 'dns' | 'hosts' | 'routes';
+
 /** What a test or a variant may change about a machine. Its place on the networks stays. */
-export type MachineOverride = Partial<Omit<MachineSpec, 'name' | 'interfaces' | 'router' | 'ports' | 'at'>>;
+export type MachineOverride = Partial<
+  Omit<MachineSpec, 'name' | 'interfaces' | 'router' | 'ports' | 'at' | NetworkKey>
+>;
 
 export interface Impairment {
   lossPercent?: number;

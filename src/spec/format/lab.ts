@@ -51,6 +51,10 @@ const LAB = {
   description: text,
   networks: doc('Default: one network, `lan`.', networks),
   machines: doc('Containers and virtual machines, by name.', located(machines)),
+  volumes: doc(
+    'Names of folders that the containers which mount them share. Each test gets clean ones.',
+    oneOrMore(declared('volume')),
+  ),
   roles: doc(
     'Other names for a machine, or for a list of machines.',
     mapOf(declared('role'), oneOrMore(machineOrRole, { filled: true }), { extensions: true }),

@@ -26,9 +26,11 @@ import {
   verbatim,
 } from '../reader/shapes.ts';
 import { check } from './check.ts';
+import { NETWORK_KEYS } from './machine-network.ts';
+import { PROGRAM_KEYS } from './machine-program.ts';
+import { SYSTEM_KEYS, withSystemFields } from './machine-system.ts';
 import { interfaces } from './network.ts';
 import {
-  command,
   declared,
   existing,
   file,
@@ -60,15 +62,18 @@ const buildDetails = record('a build', {
   context: doc("The folder to build. Default: this file's.", pathTo('folder')),
   dockerfile: doc('Relative to the context. Default: Dockerfile.', located(text)),
   args: variables,
+  target: doc('The stage to build. Default: the last.', text),
 });
 
 export const build = named('build', 'a folder or a map', () =>
   convert(
     forms({ map: buildDetails, text: convert(pathTo('folder'), (context) => ({ context })) }),
-    ({ context: given, dockerfile: typed, args = {} }, at, context): ImageSource | undefined => {
+    ({ context: given, dockerfile: typed, args = {}, target }, at, context): ImageSource | undefined => {
       const folder = given ?? context.dirAt(at);
       const dockerfile = existing('file', typed?.value ?? 'Dockerfile', typed?.at ?? at, context, folder);
-      return dockerfile === undefined ? undefined : { kind: 'build', context: folder, dockerfile, args };
+      return dockerfile === undefined
+        ? undefined
+        : { kind: 'build', context: folder, dockerfile, args, ...compact({ target }) };
     },
   ),
 );
@@ -133,7 +138,7 @@ const CHANGEABLE = {
     convert(file, (path): ImageSource => ({ kind: 'disk', file: path })),
   ),
   env: doc('Environment variables.', variables),
-  command: doc("Replaces the image's CMD.", command),
+  ...PROGRAM_KEYS,
   cpus,
   memory: doc('Such as 512M or 2G.', size),
   capabilities: doc('Linux capabilities to add, such as NET_ADMIN.', oneOrMore(capability)),
@@ -143,11 +148,12 @@ const CHANGEABLE = {
     "What tests wait for. Default: the image's HEALTHCHECK; false turns that off.",
     forms<ReadyCheck | false>({ map: check, text: noCheck }),
   ),
-  init: doc("A VM's init. `auto` takes systemd where the image has it.", choice('auto', 'systemd', 'none')),
+  ...SYSTEM_KEYS,
   kernel: doc('A kernel of your own for a VM.', file),
   initrd: file,
   append: doc("Added to the kernel's command line.", text),
   'disk-size': size,
+  disks: doc("The sizes of a VM's empty extra disks.", oneOrMore(size)),
   firmware: choice('bios', 'uefi'),
   'disk-bus': choice('virtio', 'sata', 'scsi', 'nvme'),
   'nic-model': choice('virtio', 'e1000', 'e1000e', 'rtl8139'),
@@ -159,7 +165,7 @@ const CHANGEABLE = {
 const ONE_SOURCE = { atMostOne: ['image', 'build', 'disk'] } as const;
 
 function toOverride(fields: Fields<typeof CHANGEABLE>, at: Position, context: Context): MachineOverride {
-  const { image, build, disk, kind, memory, ...others } = fields;
+  const { image, build, disk, kind, memory, ...others } = withSystemFields(fields);
   const {
     'disk-size': diskSizeBytes,
     'disk-bus': diskBus,
@@ -197,6 +203,7 @@ const machine = convert(
     {
       ...CHANGEABLE,
       networks: doc('In the order of eth0, eth1, … Default: the first network.', interfaces),
+      ...NETWORK_KEYS,
       router: doc('Forwards between its networks, and is handed out as their route.', flag),
       count: doc(
         'Makes this many: name1, name2, … The name itself becomes a role for them all.',

@@ -55,13 +55,15 @@ export function matching(what: string, pattern: RegExp, rule: string): Shape<str
   });
 }
 
+export const machinePath = matching('a path in the machine', /^\/[^\0]*$/, 'Start it with "/".');
+
 export const variableName = matching("a variable's name", /^[^\s=]+$/, 'It cannot hold spaces or "=".');
 
 /** These names go into DNS, the DHCP server's configuration, image tags and the names of variables. */
 export function declared(kind: NameKind): Shape<string> {
   const name =
-    kind === 'state'
-      ? matching("a state's name", /^\w[\w.-]{0,62}$/, 'Use up to 63 ASCII letters, digits, "_", "-" and ".".')
+    kind === 'state' || kind === 'volume'
+      ? matching(`a ${kind}'s name`, /^\w[\w.-]{0,62}$/, 'Use up to 63 ASCII letters, digits, "_", "-" and ".".')
       : matching(
           `a ${kind}'s name`,
           /^[A-Za-z][\w-]{0,62}$/,

@@ -3,7 +3,7 @@ import type { Position } from '../../model/spec.ts';
 import type { Problem } from '../../util/problems.ts';
 import type { Reading } from './nodes.ts';
 
-export type NameKind = 'network' | 'machine' | 'role' | 'state' | 'stream';
+export type NameKind = 'volume' | 'network' | 'machine' | 'role' | 'state' | 'stream';
 
 export interface Mention {
   name: string;
