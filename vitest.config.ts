@@ -24,6 +24,7 @@ export default defineConfig({
       { test: { name: 'unit', include: ['test/unit/**/*.test.{ts,tsx}'], testTimeout: 60_000, expect } },
       onEngine('engine', 300_000),
       onEngine('long', 900_000),
+      onEngine('hosts', 900_000),
     ],
   },
 });
