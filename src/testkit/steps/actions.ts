@@ -1,6 +1,6 @@
-import type { Check, Command, Step } from '../../model/spec.ts';
+import { awaitReady, describeCheck } from '../../control/readiness.ts';
+import type { Check, Command, Params, Step } from '../../model/spec.ts';
 import { messageOf, UsageError } from '../../util/errors.ts';
-import { poll } from '../../util/waiting.ts';
 import { barrierFor } from '../barriers/barriers.ts';
 import { toScript } from '../commands/command.ts';
 import { machineEnv } from '../commands/environment.ts';
@@ -8,7 +8,6 @@ import { describeEnd, runCommand } from '../commands/run-command.ts';
 import { DEFAULT_WAIT_MS } from '../scope/duration.ts';
 import type { TaskRun } from '../streams/task.ts';
 import { programOf } from '../streams/work.ts';
-import { checkOnce, describeCheck } from './checks.ts';
 
 /** A step that is done in one place at a time. */
 export type PlacedStep = Extract<Step, { kind: 'run' | 'start' | 'copy' | 'wait' | 'barrier' }>;
@@ -53,19 +52,8 @@ async function wait(target: StepTarget, check: Check, timeoutMs: number): Promis
   const recorded = (): Promise<void> => scope.lab.actions.startup(place.id, { wait: { ...check, timeoutMs }, env });
   // What tells that a service is up must be waited for again whenever the service starts again.
   if (started.has(place.id)) return recorded();
-  const over = new AbortController();
-  const signal = AbortSignal.any([scope.signal, over.signal]);
-  let lastSeen = '';
-  const attempt = async (): Promise<true | undefined> => {
-    const { passed, seen } = await checkOnce(scope, place.agent, check, env, signal);
-    lastSeen = seen;
-    return passed || undefined;
-  };
-  const onTimeout = (): Error =>
-    new Error(
-      `waited ${timeoutMs / 1000} s in vain for ${describeCheck(check)}${lastSeen && `; last seen: ${lastSeen}`}`,
-    );
-  await poll(attempt, { timeoutMs, signal, onTimeout }).finally(() => over.abort());
+  const party: Params = scope.task === undefined ? {} : { LAB_PARTY: scope.task };
+  await awaitReady(place.agent, { ...check, timeoutMs }, { env: { ...env, ...party }, signal: scope.signal });
 }
 
 export async function performStep(target: StepTarget, step: PlacedStep): Promise<void> {
