@@ -7,6 +7,25 @@ export interface Dependency {
   condition: 'started' | 'ready' | 'completed';
 }
 
+/** Something that is put into a machine. With neither `from` nor `content`, it is a folder. */
+export interface FileSpec {
+  /** In the machine. */
+  path: string;
+  /** A file or a folder on this host. */
+  from?: string;
+  content?: string;
+  mode?: number;
+  /** `user[:group]`. Default: the machine's user. */
+  owner?: string;
+  /** What the image has in the folder is removed first. */
+  replace?: boolean;
+  /** Paths inside the folder that stay as the image has them. */
+  except?: string[];
+}
+
+/** The number is how often at most. */
+export type RestartPolicy = 'no' | 'always' | 'on-failure' | `on-failure:${number}`;
+
 /** A machine's own program, and what it needs in order to start. */
 export interface ProgramSpec {
   /** Debian packages on top of the image. */
@@ -17,8 +36,10 @@ export interface ProgramSpec {
   command?: Command;
   user?: string;
   workdir?: string;
+  /** `open`: its standard input never ends. */
+  stdin?: 'open' | 'closed';
   after?: Dependency[];
-  restart?: 'no' | 'on-failure' | 'always';
-  /** From a path in the machine to a file or folder on this host. */
-  files?: Record<string, string>;
+  restart?: RestartPolicy;
+  /** A folder comes before what goes inside it. */
+  files?: FileSpec[];
 }

@@ -1,7 +1,9 @@
-import type { Dependency } from '../../model/program.ts';
-import { byKey, mapOf } from '../reader/map-shapes.ts';
-import { choice, convert, doc, forms, oneOrMore } from '../reader/shapes.ts';
-import { command, machineOrRole, machinePath, matching, pathTo } from './values.ts';
+import type { Dependency, RestartPolicy } from '../../model/program.ts';
+import { parseInteger } from '../../util/units.ts';
+import { mapOf } from '../reader/map-shapes.ts';
+import { choice, convert, doc, either, forms, oneOrMore, scalar } from '../reader/shapes.ts';
+import { files } from './files.ts';
+import { imageCommand, machineOrRole, machinePath, matching, user } from './values.ts';
 
 const names = convert(oneOrMore(machineOrRole), (machines) =>
   machines.map((machine): Dependency => ({ machine, condition: 'ready' })),
@@ -13,23 +15,35 @@ const conditions = convert(mapOf(machineOrRole, choice('started', 'ready', 'comp
 
 const debianPackage = matching("a package's name", /^[a-z0-9][a-z0-9+.:=~-]+$/, 'Write it like nginx.');
 
+const policy = choice('no', 'on-failure', 'always');
+
+const limitedRetries = scalar(
+  'on-failure:COUNT',
+  (value): RestartPolicy => `on-failure:${parseInteger(value.slice(value.indexOf(':') + 1), 1)}`,
+  {
+    type: 'string',
+    pattern: '^on-failure:\\d+$',
+  },
+);
+
+const restart = either<RestartPolicy>(
+  (node) => node.kind === 'text' && node.text.startsWith('on-failure:'),
+  limitedRetries,
+  policy,
+);
+
 /** The keys of a ProgramSpec. */
 export const PROGRAM_KEYS = {
   packages: doc('Debian packages to install on top of the image.', oneOrMore(debianPackage)),
-  entrypoint: doc("Replaces the image's ENTRYPOINT.", command),
-  command: doc("Replaces the image's CMD.", command),
-  user: doc(
-    "Replaces the image's USER.",
-    matching('a user', /^[^\s:]+(:[^\s:]+)?$/, 'Write it like nobody or 1000:1000.'),
-  ),
+  entrypoint: doc("Replaces the image's ENTRYPOINT, and drops its CMD.", imageCommand),
+  command: doc("Replaces the image's CMD.", imageCommand),
+  user: doc("Replaces the image's USER.", user),
   workdir: doc("Replaces the image's WORKDIR.", machinePath),
+  stdin: doc('With `open`, the standard input of its program never ends.', choice('closed', 'open')),
   after: doc(
     'Machines or roles that must be ready before its program starts.',
     forms({ map: conditions, list: names, text: names }),
   ),
-  restart: doc('When its program is started again. Default: no.', choice('no', 'on-failure', 'always')),
-  files: doc(
-    'Files or folders that are copied in before its program starts, by their path in the machine.',
-    convert(mapOf(machinePath, pathTo('file or folder')), byKey),
-  ),
+  restart: doc('When its program is started again. Default: no.', restart),
+  files: doc('Files or folders that are copied in before its program starts, by their path in the machine.', files),
 };

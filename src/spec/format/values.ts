@@ -6,7 +6,8 @@ import { codeOf, UsageError } from '../../util/errors.ts';
 import { closest } from '../../util/problems.ts';
 import { parseBoolean, parseDuration, parseInteger, parseSize } from '../../util/units.ts';
 import type { Context, NameKind } from '../reader/context.ts';
-import { convert, forms, listOf, named, type Shape, scalar, text, verbatim } from '../reader/shapes.ts';
+import { isEmpty } from '../reader/nodes.ts';
+import { convert, forms, listOf, mismatch, named, type Shape, scalar, text, verbatim } from '../reader/shapes.ts';
 
 export const flag = scalar('true or false', parseBoolean, {
   enum: [true, false, 'true', 'false', 'yes', 'no', 'on', 'off'],
@@ -38,14 +39,30 @@ export const size = quantity('a size', (value) => {
   throw new UsageError(`"${value}" is less than the smallest size, 6M`, { remedy });
 });
 
-const argv = convert(listOf(verbatim, { filled: true }), (words, at, context) =>
-  /^[-!]/.test(words[0] ?? '')
-    ? context.report(at, 'YAML reads [ … ] as a list of arguments', "Put quotes around the shell's [ … ].")
-    : words,
-);
+/** `isShellTest` tells a list that was meant as the shell's `[ -f file ]`. */
+function commandShape(isShellTest: (words: string[]) => boolean, options: { filled: boolean }): Shape<Command> {
+  const argv = convert(listOf(verbatim, options), (words, at, context) =>
+    isShellTest(words)
+      ? context.report(at, 'YAML reads [ … ] as a list of arguments', "Put quotes around the shell's [ … ].")
+      : words,
+  );
+  const either = forms<Command>({
+    text: { ...text, expects: 'a shell command' },
+    list: { ...argv, expects: 'a list of arguments' },
+  });
+  return {
+    ...either,
+    read: (node, context) => (isEmpty(node) ? mismatch(node, either.expects, context) : either.read(node, context)),
+  };
+}
 
 export const command = named('command', 'a command', () =>
-  forms<Command>({ text: { ...text, expects: 'a shell command' }, list: { ...argv, expects: 'a list of arguments' } }),
+  commandShape(([first = '']) => /^[-!]/.test(first), { filled: true }),
+);
+
+/** An image's entrypoint or command. It may be empty, or start with an option for the entrypoint. */
+export const imageCommand = named('imageCommand', 'a command', () =>
+  commandShape((words) => words.length === 1 && /^(-[a-z]|!) /.test(words[0] ?? ''), { filled: false }),
 );
 
 export function matching(what: string, pattern: RegExp, rule: string): Shape<string> {
@@ -56,6 +73,8 @@ export function matching(what: string, pattern: RegExp, rule: string): Shape<str
 }
 
 export const machinePath = matching('a path in the machine', /^\/[^\0]*$/, 'Start it with "/".');
+
+export const user = matching('a user', /^[^\s:]+(:[^\s:]+)?$/, 'Write it like nobody or 1000:1000.');
 
 export const variableName = matching("a variable's name", /^[^\s=]+$/, 'It cannot hold spaces or "=".');
 

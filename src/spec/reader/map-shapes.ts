@@ -64,15 +64,20 @@ interface RecordRules<Key> {
   required?: readonly Key[];
   exactlyOne?: readonly Key[];
   atMostOne?: readonly Key[];
+  atLeastOne?: readonly Key[];
+  /** Hints for the keys that other tools have. */
+  foreign?: Readonly<Record<string, string>>;
 }
 
 function checkRules(what: string, rules: RecordRules<string>, node: Node, entries: Entry[], context: Context): void {
-  const { required = [], exactlyOne, atMostOne } = rules;
+  const { required = [], exactlyOne, atMostOne, atLeastOne } = rules;
   const among = (keys: readonly string[] = []): Entry[] => entries.filter(({ key }) => keys.includes(key));
   const [first, second] = among(exactlyOne ?? atMostOne);
   if (second && second.key !== first?.key)
     context.report(second.at, `${what} cannot have both "${first?.key}" and "${second.key}"`);
   if (exactlyOne && !first) context.report(node.at, `${what} needs one of ${exactlyOne.join(', ')}`);
+  if (atLeastOne && among(atLeastOne).length === 0)
+    context.report(node.at, `${what} needs ${atLeastOne.map((key) => `"${key}"`).join(' or ')}`);
   for (const key of required) if (among([key]).length === 0) context.report(node.at, `${what} needs "${key}"`);
 }
 
@@ -82,7 +87,7 @@ export function record<F extends Record<string, Shape<unknown>>>(
   fields: F,
   rules: RecordRules<keyof F & string> = {},
 ): Shape<Fields<F>> {
-  const needsKeys = rules.required !== undefined || rules.exactlyOne !== undefined;
+  const needsKeys = (rules.required ?? rules.exactlyOne ?? rules.atLeastOne) !== undefined;
   return {
     expects: 'a map',
     schema: (definitions) => ({
@@ -92,6 +97,7 @@ export function record<F extends Record<string, Shape<unknown>>>(
       additionalProperties: false,
       ...(rules.required && { required: rules.required }),
       ...(rules.exactlyOne && { oneOf: rules.exactlyOne.map((key) => ({ required: [key] })) }),
+      ...(rules.atLeastOne && { anyOf: rules.atLeastOne.map((key) => ({ required: [key] })) }),
     }),
     read(node, context) {
       const entries = entriesIn(node, context);
@@ -100,6 +106,10 @@ export function record<F extends Record<string, Shape<unknown>>>(
       const meant: Entry[] = [];
       for (const entry of entries.filter(({ key }) => !isExtension(key))) {
         const known = Object.hasOwn(fields, entry.key);
+        if (!known && rules.foreign && Object.hasOwn(rules.foreign, entry.key)) {
+          context.report(entry.at, `unknown key "${entry.key}" in ${what}`, rules.foreign[entry.key]);
+          continue;
+        }
         const value = known ? fields[entry.key]?.read(entry.value, context) : undefined;
         if (value !== undefined) values[entry.key] = value;
         meant.push(known ? entry : { ...entry, key: reportUnknownKey(entry, what, fields, context) });
