@@ -1,13 +1,11 @@
 import { ask } from '../control/ask.ts';
 import { type Agent, open } from '../control/channel.ts';
-import { tryProgram } from '../control/programs.ts';
+import { awaitReady, DEFAULT_READY_TIMEOUT_MS, describeCheck } from '../control/readiness.ts';
 import type { Exit, Service } from '../control/requests.ts';
 import type { Command, Params, ReadyCheck, StartupAction } from '../model/spec.ts';
-import { codeOf, messageOf, SetupError } from '../util/errors.ts';
-import { poll, within } from '../util/waiting.ts';
+import { LabError, messageOf, SetupError } from '../util/errors.ts';
 import type { PreparedMachine } from './base/types.ts';
 
-const DEFAULT_READY_TIMEOUT_MS = 60_000;
 const KEPT_CHARACTERS = 4000;
 const INIT_PROGRAM = /(^|\/)(sbin\/init|systemd)$/;
 
@@ -80,65 +78,24 @@ export class Programs {
 
   /** Fails at once if the program started last ends badly. One that ends well may have put itself in the background. */
   async #wait(check: ReadyCheck, env: Params): Promise<void> {
-    const timeoutMs = check.timeoutMs ?? DEFAULT_READY_TIMEOUT_MS;
     const over = new AbortController();
-    let lastSeen = '';
-    const onTimeout = (): Error =>
-      new SetupError(
-        `${this.#name} waited ${timeoutMs / 1000} s for ${describe(check)}${lastSeen && `; last: ${lastSeen}`}`,
-      );
-    const deadline = { timeoutMs, onTimeout, signal: AbortSignal.any([this.#signal, over.signal]) };
-
     const last = this.#last;
     const watch = last && open<Exit>(this.#agent, { op: 'service-wait', pid: last.service.pid });
     watch?.result.then(
       ({ status }) => {
-        const message = `${this.#name}: ${show(last?.command ?? '')} ended with status ${status} while waiting for ${describe(check)}`;
+        const message = `${this.#name}: ${show(last?.command ?? '')} ended with status ${status} while waiting for ${describeCheck(check)}`;
         if (status !== 0) over.abort(new SetupError(message));
       },
       () => {},
     );
 
     try {
-      if ('log' in check) await within(this.#untilLogged(check.log, deadline.signal), deadline);
-      else {
-        await poll(async () => {
-          lastSeen = await this.#problemWith(check, env, deadline.signal);
-          return lastSeen === '' || undefined;
-        }, deadline);
-      }
+      await awaitReady(this.#agent, check, { env, signal: AbortSignal.any([this.#signal, over.signal]) });
+    } catch (cause) {
+      throw cause instanceof LabError ? cause : new SetupError(`${this.#name}: ${messageOf(cause)}`, { cause });
     } finally {
-      over.abort();
       watch?.cancel();
     }
-  }
-
-  /** Empty when the check passes. */
-  async #problemWith(
-    check: { port: number } | { command: Command },
-    env: Params,
-    signal: AbortSignal,
-  ): Promise<string> {
-    if ('port' in check)
-      return (await ask<boolean>(this.#agent, { op: 'listening', port: check.port })) ? '' : 'nothing listens';
-    try {
-      const { status, output } = await tryProgram(this.#agent, argvOf(check.command), { env, signal });
-      return status === 0 ? '' : `status ${status}${output && `, ${output}`}`;
-    } catch (error) {
-      if (codeOf(error) !== 'ENOENT') throw error;
-      return messageOf(error);
-    }
-  }
-
-  async #untilLogged(text: string, signal: AbortSignal): Promise<void> {
-    const log = open(this.#agent, { op: 'log', follow: true });
-    signal.addEventListener('abort', () => log.cancel());
-    let seen = '';
-    for await (const more of log.stdout.setEncoding('utf8')) {
-      seen = seen.slice(-text.length) + more;
-      if (seen.includes(text)) return;
-    }
-    await log.result;
   }
 }
 
@@ -156,9 +113,4 @@ function mainArgv(entrypoint: string[], command: Command): readonly string[] {
 
 function show(command: Command): string {
   return `\`${typeof command === 'string' ? command : command.join(' ')}\``;
-}
-
-function describe(check: ReadyCheck): string {
-  if ('port' in check) return `port ${check.port}`;
-  return 'log' in check ? `${JSON.stringify(check.log)} in its log` : `${show(check.command)} to succeed`;
 }
