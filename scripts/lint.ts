@@ -35,7 +35,10 @@ function lintPython(): void {
   run('pyflakes3', scripts, { PYFLAKES_BUILTINS: globals.join(',') });
 }
 
-/** gofmt and go vet run in the stage "lint" of the tools image, so the host needs no Go. */
+/**
+ * gofmt, go vet and the agent's tests, with the race detector and the fuzz tests' seeds, run in the stage "lint" of
+ * the tools image, so the host needs no Go.
+ */
 async function lintGo(): Promise<void> {
   const engine = await connectEngine({ engineDir: process.env.LAB_ENGINE_DIR, onNotice: console.error });
   const store = printingImageStore(engine);

@@ -29,5 +29,10 @@ COPY --from=build /tools /tools
 
 # Last, since the classic builder runs every stage before the one that is asked for.
 FROM toolchain AS lint
-COPY agent /go/src/labrig/agent
-RUN cd /go/src/labrig/agent && gofmt -d . | (! grep .) && go vet ./...
+# The race detector needs cgo. The libraries are compiled for it in a layer that outlasts a change to the agent.
+RUN apt-get update && apt-get install -y --no-install-recommends gcc libc6-dev && rm -rf /var/lib/apt/lists/*
+ENV CGO_ENABLED=1
+RUN go build -race archive/tar encoding/json os/user testing github.com/vishvananda/netlink github.com/insomniacslk/dhcp/dhcpv4
+WORKDIR /go/src/labrig/agent
+COPY agent .
+RUN gofmt -d . | (! grep .) && go vet -race ./... && go test -race -vet=off ./...

@@ -74,23 +74,23 @@ func (c *Channel) receive(f Frame) {
 	switch f.Kind {
 	case FrameOpen:
 		c.cancel(violation("channel %d was opened twice", c.id))
-	case frameData:
+	case FrameData:
 		if c.input.Len()+len(f.Payload) > windowBytes {
 			c.cancel(violation("more data was sent than the channel had credit for"))
 		} else {
 			c.input.Write(f.Payload)
 		}
-	case frameEnd:
+	case FrameEnd:
 		c.inputEnded = true
-	case frameCredit:
+	case FrameCredit:
 		if len(f.Payload) != creditBytes {
 			c.cancel(violation("a Credit frame has %d bytes, not %d", len(f.Payload), creditBytes))
 		} else {
 			c.credit += int(binary.BigEndian.Uint32(f.Payload))
 		}
-	case frameCancel:
+	case FrameCancel:
 		c.cancel(nil)
-	case frameMessage:
+	case FrameMessage:
 		select {
 		case c.messages <- f.Payload:
 		default:
@@ -116,12 +116,12 @@ func (c *Channel) Read(into []byte) (int, error) {
 	}
 	c.mutex.Unlock()
 	if repaid > 0 {
-		c.conn.Write(Frame{c.id, frameCredit, binary.BigEndian.AppendUint32(nil, uint32(repaid))})
+		c.conn.Write(Frame{c.id, FrameCredit, binary.BigEndian.AppendUint32(nil, uint32(repaid))})
 	}
 	return n, err
 }
 
-func (c *Channel) Write(data []byte) (int, error) { return c.writeAs(frameData, data) }
+func (c *Channel) Write(data []byte) (int, error) { return c.writeAs(FrameData, data) }
 
 func (c *Channel) writeAs(kind byte, data []byte) (int, error) {
 	written := 0
@@ -146,16 +146,16 @@ func (c *Channel) writeAs(kind byte, data []byte) (int, error) {
 
 type errorOutput struct{ c *Channel }
 
-func (e errorOutput) Write(data []byte) (int, error) { return e.c.writeAs(frameErrorData, data) }
+func (e errorOutput) Write(data []byte) (int, error) { return e.c.writeAs(FrameErrorData, data) }
 
 func (c *Channel) Stderr() io.Writer { return errorOutput{c} }
 
-func (c *Channel) EndOutput() { c.conn.Write(Frame{c.id, frameEnd, nil}) }
+func (c *Channel) EndOutput() { c.conn.Write(Frame{c.id, FrameEnd, nil}) }
 
 func (c *Channel) Send(message any) error {
 	body, err := json.Marshal(message)
 	if err != nil {
 		return err
 	}
-	return c.conn.Write(Frame{c.id, frameMessage, body})
+	return c.conn.Write(Frame{c.id, FrameMessage, body})
 }

@@ -96,18 +96,18 @@ func (conn *Connection) StopRelaying(channel uint32) {
 }
 
 func (conn *Connection) open(f Frame) {
-	head, handler, err := conn.requests.find(f.Payload)
-	if handler.relay != nil {
-		handler.relay(conn, f.Channel, head.Request)
+	request, err := conn.requests.Parse(f.Payload)
+	if request.relay != nil {
+		request.relay(conn, f.Channel)
 		return
 	}
-	c := newChannel(conn, f.Channel, head.Op)
+	c := newChannel(conn, f.Channel, request.Op)
 	done := make(chan struct{})
 	conn.mutex.Lock()
 	conn.channels[c.id] = c
-	previous := conn.turns[head.Shell]
-	if head.Shell != "" {
-		conn.turns[head.Shell] = done
+	previous := conn.turns[request.Shell]
+	if request.Shell != "" {
+		conn.turns[request.Shell] = done
 	}
 	conn.mutex.Unlock()
 
@@ -118,7 +118,7 @@ func (conn *Connection) open(f Frame) {
 			err = awaitTurn(c, previous)
 		}
 		if err == nil {
-			c.guarded(func() { result, err = handler.run(c, f.Payload) })
+			c.guarded(func() { result, err = request.run(c) })
 		}
 		conn.finish(c, result, err)
 		if previous != nil {

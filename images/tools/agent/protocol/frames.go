@@ -12,12 +12,12 @@ import (
 // The wire format; the type FrameType in src describes it.
 const (
 	FrameOpen = iota + 1
-	frameData
-	frameErrorData
-	frameEnd
-	frameMessage
-	frameCredit
-	frameCancel
+	FrameData
+	FrameErrorData
+	FrameEnd
+	FrameMessage
+	FrameCredit
+	FrameCancel
 	FrameClose
 	// Only on a VM's serial port, where there is no connecting or hanging up. Both are echoed.
 	FrameHello // Forget every earlier channel.
