@@ -19,5 +19,9 @@ RUN node scripts/build.mjs && mkdir -p /out/node_modules \
  && chmod -R a+rX /out
 
 FROM node
+# For engines and streams that are reached over SSH, and for tests in Python.
+RUN { command -v ssh && command -v python3; } || { apt-get update \
+ && DEBIAN_FRONTEND=noninteractive apt-get install -y --no-install-recommends openssh-client python3 \
+ && rm -rf /var/lib/apt/lists/*; }
 COPY --from=build /out /opt/labrig
 ENTRYPOINT ["sh", "/opt/labrig/images/cli/entrypoint.sh"]

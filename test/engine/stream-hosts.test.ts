@@ -1,5 +1,5 @@
 import { createHash, randomBytes } from 'node:crypto';
-import { existsSync, statSync, writeFileSync } from 'node:fs';
+import { copyFileSync, existsSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { buffer, text } from 'node:stream/consumers';
 import { afterAll, afterEach, beforeAll, describe, expect, test, vi } from 'vitest';
@@ -23,6 +23,7 @@ let sshd: TestSshd;
 
 beforeAll(async () => {
   sshd = await startSshd();
+  process.env.PATH = sshd.clientPath;
 });
 afterAll(() => sshd.stop());
 afterEach(() => {
@@ -228,22 +229,53 @@ describe('logging in', () => {
   test('tells a dead host from a refused login', async () => {
     await expect(openSsh({ port: await freePort() })).rejects.toMatchObject({
       code: 'ERR_LAB_SSH_UNREACHABLE',
-      message: expect.stringMatching(/cannot reach 127.0.0.1:\d+ over SSH: nothing listens/),
+      message: expect.stringMatching(/cannot reach 127.0.0.1:\d+ over SSH: .*Connection refused/),
     });
     const keyFile = join(tempDir(), 'stranger');
     await makeKey(keyFile);
     await expect(openSsh({ keyFile })).rejects.toMatchObject({
       code: 'ERR_LAB_SSH_LOGIN',
-      message: expect.stringContaining(`refused the login of ${sshd.spec.user} (tried ${keyFile})`),
+      message: expect.stringMatching(/refused the login: .*@127.0.0.1: Permission denied/s),
     });
-    await expect(openSsh({ keyFile: `${keyFile}.pub` })).rejects.toThrow(/cannot use the SSH key .*public key/);
+    await expect(openSsh({ keyFile: `${keyFile}.gone` })).rejects.toThrow(/cannot use the SSH key .*ENOENT/);
   });
 
   test('refuses a host whose key is unknown or has changed', async () => {
     const knownHostsFile = join(tempDir(), 'known_hosts');
-    await expect(openSsh({ knownHostsFile })).rejects.toThrow(/host key .*SHA256:.* is not in .*ssh-keyscan/);
+    await expect(openSsh({ knownHostsFile })).rejects.toThrow(
+      /host key .* is not trusted.*ssh-keyscan.*\nNo \w+ host key is known/,
+    );
     writeFileSync(knownHostsFile, `[127.0.0.1]:${sshd.spec.port} ${await makeKey(join(tempDir(), 'other'))}\n`);
-    await expect(openSsh({ knownHostsFile })).rejects.toThrow(/host key .* is not the one in/);
+    await expect(openSsh({ knownHostsFile })).rejects.toThrow(/is not trusted.*IDENTIFICATION HAS CHANGED/s);
+  });
+
+  test('takes a key that others may read, and files with any name', async () => {
+    const dir = tempDir();
+    const [keyFile, knownHostsFile] = [join(dir, 'a "key" 100%d'), join(dir, 'known \\ %h')];
+    writeFileSync(keyFile, readFileSync(sshd.spec.keyFile), { mode: 0o644 });
+    copyFileSync(sshd.spec.knownHostsFile, knownHostsFile);
+    const host = await openSsh({ keyFile, knownHostsFile });
+    expect((await sh(hostAgent(host), 'echo in')).stdout).toBe('in\n');
+    await host.close();
+  });
+
+  test("follows the user's SSH configuration, through a jump host", async () => {
+    const { port, keyFile, knownHostsFile } = sshd.spec;
+    const both = `HostName 127.0.0.1\nPort ${port}\nIdentityFile ${keyFile}\nUserKnownHostsFile ${knownHostsFile}`;
+    writeFileSync(sshd.clientConfig, `Host builder\nProxyJump gate\nHost builder gate\n${both}\n`);
+    const before = sshd.connections();
+    const host = await openSshHost(
+      { kind: 'ssh', host: 'builder' },
+      {
+        lifeMs: 300_000,
+        log() {},
+        signal: never,
+      },
+    );
+    expect((await sh(hostAgent(host), 'echo in')).stdout).toBe('in\n');
+    expect(sshd.connections() - before).toBe(2);
+    await host.close();
+    expect(sshd.leftovers()).toEqual([]);
   });
 
   test('takes a key from the agent, and a hashed known_hosts file from the home folder', async () => {

@@ -15,6 +15,7 @@ describe('a lab with streams', () => {
 
   beforeAll(async () => {
     sshd = await startSshd();
+    process.env.PATH = sshd.clientPath;
     const watcher = watch(signals, (_event, file) => {
       if (file === 'went-on') sshd.mend();
       if (file !== 'cut-now' || existsSync(join(signals, 'is-cut'))) return;

@@ -4,6 +4,7 @@ import { type AddressInfo, connect, createServer, type Socket } from 'node:net';
 import { userInfo } from 'node:os';
 import { join } from 'node:path';
 import type { SshSpec } from '../../src/testkit/hosts/ssh-login.ts';
+import { findProgram } from '../../src/util/find-program.ts';
 import { mustRun, spawnProgram, tempDir } from './cli.ts';
 
 export interface TestSshd {
@@ -11,6 +12,11 @@ export interface TestSshd {
   spec: Required<SshSpec>;
   /** The stream's declaration. */
   json: string;
+  /** A PATH whose `ssh` reads `clientConfig` in place of this user's own files. */
+  clientPath: string;
+  clientConfig: string;
+  /** How many it has taken so far. */
+  connections(): number;
   /** What streams have left in its sessions' temporary folder. */
   leftovers(): string[];
   /** Drops every connection, and turns new ones away until `mend`. */
@@ -51,7 +57,7 @@ export async function startSshd(): Promise<TestSshd> {
     `HostKey ${path('host2')}`,
     `AuthorizedKeysFile ${path('key.pub')}`,
     `SetEnv HOME=${home} TMPDIR=${path('tmp')} PATH=${process.env.PATH}`,
-    ...['PidFile none', 'StrictModes no', 'UsePAM no', 'PasswordAuthentication no', 'DisableForwarding yes'],
+    ...['PidFile none', 'StrictModes no', 'UsePAM no', 'PasswordAuthentication no', 'PermitOpen 127.0.0.1:*'],
     'MaxSessions 1',
   ];
   writeFileSync(path('config'), config.join('\n'));
@@ -63,12 +69,14 @@ export async function startSshd(): Promise<TestSshd> {
   let budget = 0;
   let cutsLeft = 0;
   let passed = 0;
+  let connections = 0;
   const dropAll = (): void => {
     passed = 0;
     for (const socket of sockets) socket.destroy();
   };
   const relay = createServer({ noDelay: true }, (client) => {
     if (isCut) return void client.destroy();
+    connections++;
     const server = connect({ port: serverPort, host: '127.0.0.1', noDelay: true });
     for (const [from, to] of [[client, server] as const, [server, client] as const]) {
       sockets.add(from);
@@ -84,11 +92,22 @@ export async function startSshd(): Promise<TestSshd> {
   const { port } = relay.address() as AddressInfo;
   writeFileSync(path('known_hosts'), `[127.0.0.1]:${port} ${hostKey}\n`);
 
+  // ssh finds the home folder in the user database, so only -F keeps it out of there.
+  mkdirSync(path('bin'));
+  const apart = `Host *\nIdentityFile ${path('no-key')}\nUserKnownHostsFile ${path('no-hosts')}\n`;
+  writeFileSync(path('ssh_config'), `Include ${path('client-config')}\n${apart}`);
+  writeFileSync(path('bin/ssh'), `#!/bin/sh\nexec ${findProgram('ssh')} -F ${path('ssh_config')} "$@"\n`, {
+    mode: 0o755,
+  });
+
   const user = userInfo().username;
   const [keyFile, knownHostsFile] = [path('key'), path('known_hosts')];
   return {
     spec: { kind: 'ssh', user, host: '127.0.0.1', port, keyFile, knownHostsFile },
     json: JSON.stringify({ ssh: `ssh://${user}@127.0.0.1:${port}`, key: keyFile, 'known-hosts': knownHostsFile }),
+    clientPath: `${path('bin')}:${process.env.PATH}`,
+    clientConfig: path('client-config'),
+    connections: () => connections,
     leftovers: () => readdirSync(path('tmp')).filter((name) => name.startsWith('labrig')),
     cut() {
       isCut = true;

@@ -1,11 +1,10 @@
-import { createInterface } from 'node:readline';
-import type { Client, ClientChannel } from 'ssh2';
+import { onLines } from '../../util/lines.ts';
+import { SshConnection } from '../../util/ssh.ts';
 import { within } from '../../util/waiting.ts';
 import { quote } from '../commands/command.ts';
-import { OutputTail } from '../commands/output-tail.ts';
 import type { CommandQueue, Entry } from './command-queue.ts';
 import { helperFiles, readHelper } from './host.ts';
-import { addressOf, logIn, SshError, type SshSpec } from './ssh-login.ts';
+import { explainFailure, type SshSpec, withSshSettings } from './ssh-login.ts';
 
 /** One connection, with the one shell through which a spool is served. */
 export interface SshShell {
@@ -23,8 +22,7 @@ export interface ShellOptions {
   signal: AbortSignal;
 }
 
-const ATTACH_TIMEOUT_MS = 30_000;
-const SHOWN_BYTES = 1000;
+const ATTACH_TIMEOUT_MS = 50_000;
 
 const folderOf = (name: string): string => `"\${TMPDIR:-/tmp}"/${name}`;
 
@@ -51,32 +49,14 @@ function entryReader(onEntry: (entry: Entry) => void): (line: string) => void {
   };
 }
 
-function startShell(client: Client): Promise<ClientChannel> {
-  return new Promise((resolve, reject) => {
-    client.exec('exec sh', (error, channel) => (error ? reject(error) : resolve(channel)));
-  });
-}
-
 /** Connects a spool to its folder. Gives undefined if the host has lost it, as after a reboot. */
-export async function attachSpool(
-  spec: SshSpec,
-  spool: CommandQueue,
-  options: ShellOptions,
-): Promise<SshShell | undefined> {
-  const script = await greeting(spool, options);
-  const client = await logIn(spec, options.signal);
-  const drop = (): void => void client.destroy();
-  const closed = new Promise<void>((resolve) => client.on('error', drop).on('close', resolve));
-  const complaints = new OutputTail(SHOWN_BYTES);
-  const failure = (why: string): SshError =>
-    new SshError('ERR_LAB_SSH_UNREACHABLE', `cannot run a POSIX shell on ${addressOf(spec)}: ${why}`);
-
-  const attach = async (): Promise<SshShell | undefined> => {
-    const channel = await startShell(client);
-    channel.on('error', drop).on('close', drop);
-    channel.stderr.on('data', (chunk: Buffer) => complaints.add(chunk));
-    channel.write(script);
-    const lastDone = await new Promise<number | undefined>((resolve, reject) => {
+export function attachSpool(spec: SshSpec, spool: CommandQueue, options: ShellOptions): Promise<SshShell | undefined> {
+  return withSshSettings(spec, async (settings) => {
+    const script = await greeting(spool, options);
+    const ssh = new SshConnection(spec, 'exec sh', settings);
+    const drop = (): void => void ssh.destroy();
+    const closed = new Promise<void>((resolve) => ssh.on('close', resolve));
+    const attached = new Promise<number | undefined>((resolve, reject) => {
       // Whatever the login scripts print comes first.
       let onLine = (line: string): void => {
         if (line === 'labrig-lost') resolve(undefined);
@@ -84,30 +64,27 @@ export async function attachSpool(
         onLine = entryReader((entry) => spool.receive(entry));
         resolve(Number(line.split(' ')[1]));
       };
-      const lines = createInterface({ input: channel }).on('line', (line) => onLine(line));
-      void closed.then(() => {
-        onLine = () => {};
-        lines.close();
-        reject(failure(complaints.text().trim() || 'the connection was closed'));
-      });
+      onLines(ssh, (line) => onLine(line));
+      ssh.on('error', ({ message }) => reject(explainFailure(spec, message)));
+      ssh.on('close', () => reject(explainFailure(spec, 'it runs no POSIX shell')));
     });
+    ssh.write(script);
+
+    const onTimeout = (): Error => explainFailure(spec, 'it does not answer');
+    let lastDone: number | undefined;
+    try {
+      lastDone = await within(attached, { timeoutMs: ATTACH_TIMEOUT_MS, signal: options.signal, onTimeout });
+    } finally {
+      if (lastDone === undefined) drop();
+    }
     if (lastDone === undefined) return undefined;
     spool.created = true;
-    spool.connect((text) => channel.write(text), lastDone);
+    spool.connect((text) => ssh.write(text), lastDone);
     const finish = (): Promise<void> => {
       spool.disconnect();
-      channel.end('sh "$dir/clean-up.sh"\n');
+      ssh.end('sh "$dir/clean-up.sh"\n');
       return closed;
     };
     return { closed, finish, drop };
-  };
-
-  const onTimeout = (): Error => failure('it does not answer');
-  let shell: SshShell | undefined;
-  try {
-    shell = await within(attach(), { timeoutMs: ATTACH_TIMEOUT_MS, signal: options.signal, onTimeout });
-    return shell;
-  } finally {
-    if (!shell) drop();
-  }
+  });
 }
