@@ -1,5 +1,6 @@
-import { within } from '../util/waiting.ts';
-import { type Agent, AgentError, open } from './channel.ts';
+import type { Readable } from 'node:stream';
+import { type Deadline, within } from '../util/waiting.ts';
+import { type Agent, AgentError, type Channel, open } from './channel.ts';
 import type { AgentRequest } from './requests.ts';
 
 export interface AskOptions {
@@ -7,7 +8,32 @@ export interface AskOptions {
   signal?: AbortSignal | undefined;
 }
 
+export type Output = 'stdout' | 'stderr';
+
 const DEFAULT_TIMEOUT_MS = 60_000;
+
+/** Waits for a request's result and for the work on its streams. However that ends, the request is over afterwards. */
+export async function complete<Result>(
+  channel: Pick<Channel<Result>, 'result' | 'cancel'>,
+  deadline: Deadline,
+  ...streamWork: unknown[]
+): Promise<Result> {
+  try {
+    return (await within(Promise.all([channel.result, ...streamWork]), deadline))[0];
+  } finally {
+    channel.cancel();
+  }
+}
+
+/** Hands over what a program prints, and resolves once both outputs have ended. */
+export function readOutputs(
+  program: Record<Output, Readable>,
+  take: (source: Output, chunk: Buffer) => void,
+): Promise<unknown> {
+  const read = (source: Output): Promise<unknown> =>
+    new Promise((done) => program[source].on('data', (chunk: Buffer) => take(source, chunk)).once('close', done));
+  return Promise.all([read('stdout'), read('stderr')]);
+}
 
 /** Makes a request that has a result and no streams. */
 export async function ask<Result = void>(
@@ -16,11 +42,6 @@ export async function ask<Result = void>(
   options: AskOptions = {},
 ): Promise<Result> {
   const { timeoutMs = DEFAULT_TIMEOUT_MS, signal } = options;
-  const channel = open<Result>(agent, request);
   const onTimeout = (): Error => new AgentError('ETIMEDOUT', `no answer to "${request.op}" within ${timeoutMs} ms`);
-  try {
-    return await within(channel.result, { timeoutMs, signal, onTimeout });
-  } finally {
-    channel.cancel();
-  }
+  return complete(open<Result>(agent, request), { timeoutMs, signal, onTimeout });
 }

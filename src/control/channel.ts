@@ -1,5 +1,5 @@
 import { Readable, Writable } from 'node:stream';
-import { type Frame, FrameType, MAX_CHUNK_BYTES, WINDOW_BYTES } from './frames.ts';
+import { creditFrame, type Frame, FrameType, jsonFrame, MAX_CHUNK_BYTES, WINDOW_BYTES } from './frames.ts';
 import type { AgentRequest } from './requests.ts';
 
 /** The far end of a control connection: an agent in a machine, or a relay that leads to one. */
@@ -64,7 +64,7 @@ export class Channel<Result = unknown> {
   }
 
   send(message: object): void {
-    this.#sendIfOpen({ type: FrameType.Message, payload: Buffer.from(JSON.stringify(message)) });
+    this.#sendIfOpen(jsonFrame(FrameType.Message, message));
   }
 
   /** Asks the agent to end the work. `result` settles once it has. */
@@ -92,9 +92,7 @@ export class Channel<Result = unknown> {
     // Small debts wait, which spares most requests a frame; two of them are far less than the window.
     if (bytes < MAX_CHUNK_BYTES) return;
     this.#owed.set(stream, 0);
-    const payload = Buffer.allocUnsafe(4);
-    payload.writeUInt32BE(bytes);
-    this.#sendIfOpen({ type: FrameType.Credit, payload });
+    this.#sendIfOpen(creditFrame(bytes));
   }
 
   #write(chunk: Buffer, done: () => void): void {

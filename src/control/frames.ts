@@ -42,6 +42,12 @@ export function jsonFrame(type: number, body: object): Frame {
   return { type, payload: Buffer.from(JSON.stringify(body)) };
 }
 
+export function creditFrame(bytes: number): Frame {
+  const payload = Buffer.allocUnsafe(4);
+  payload.writeUInt32BE(bytes);
+  return { type: FrameType.Credit, payload };
+}
+
 export function errorFrame(code: string, message: string): Frame {
   return jsonFrame(FrameType.Close, { error: { code, message } });
 }

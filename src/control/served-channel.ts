@@ -1,9 +1,12 @@
 import { PassThrough, type Readable } from 'node:stream';
-import { type Frame, FrameType, jsonFrame, WINDOW_BYTES } from './frames.ts';
+import { messageOf } from '../util/errors.ts';
+import { type Agent, CANCELLED } from './channel.ts';
+import { creditFrame, errorFrame, type Frame, FrameType, jsonFrame, WINDOW_BYTES } from './frames.ts';
+import type { AgentRequest } from './requests.ts';
 
 /** The agent's end of one channel, for agents that are written in TypeScript. */
 export class ServedChannel {
-  readonly input = new PassThrough();
+  readonly input = new PassThrough().on('error', () => {});
   onMessage: (message: unknown) => void = () => {};
 
   readonly #reply: (frame: Frame) => void;
@@ -22,7 +25,7 @@ export class ServedChannel {
   }
 
   take({ type, payload }: Frame): void {
-    if (type === FrameType.Data) this.input.write(payload, () => this.#repay(payload.length));
+    if (type === FrameType.Data) this.input.write(payload, () => this.#send(creditFrame(payload.length)));
     else if (type === FrameType.End) this.input.end();
     else if (type === FrameType.Credit) this.#addCredit(payload.readUInt32BE());
     else if (type === FrameType.Message) this.onMessage(JSON.parse(payload.toString()));
@@ -57,10 +60,33 @@ export class ServedChannel {
     this.#credit += bytes;
     for (const resume of this.#awaitingCredit.splice(0)) resume();
   }
+}
 
-  #repay(bytes: number): void {
-    const payload = Buffer.allocUnsafe(4);
-    payload.writeUInt32BE(bytes);
-    this.#send({ type: FrameType.Credit, payload });
+/** An agent whose requests `perform` carries out, giving the body of the Close frame. A shell's commands take turns. */
+export function servedAgent(
+  perform: (request: AgentRequest, channel: ServedChannel) => Promise<object>,
+  codeFor: (error: unknown) => string,
+): Agent {
+  const lastInShell = new Map<string, Promise<void>>();
+  async function serve(request: AgentRequest, channel: ServedChannel, turn?: Promise<void>): Promise<void> {
+    try {
+      await turn;
+      channel.signal.throwIfAborted();
+      const body = await perform(request, channel);
+      channel.signal.throwIfAborted();
+      channel.close(jsonFrame(FrameType.Close, body));
+    } catch (error) {
+      if (channel.signal.aborted) channel.close(errorFrame(CANCELLED, 'cancelled'));
+      else channel.close(errorFrame(codeFor(error), messageOf(error)));
+    }
   }
+  return {
+    connect(body, receive) {
+      const request = body as AgentRequest;
+      const channel = new ServedChannel(receive);
+      if ('shell' in request) lastInShell.set(request.shell, serve(request, channel, lastInShell.get(request.shell)));
+      else void serve(request, channel);
+      return (frame) => channel.take(frame);
+    },
+  };
 }

@@ -4,11 +4,10 @@ import { readFile } from 'node:fs/promises';
 import { promisify } from 'node:util';
 import type { Client, SFTPWrapper } from 'ssh2';
 import { MACHINE_DOWN } from '../../control/channel.ts';
-import { errorFrame, FrameType } from '../../control/frames.ts';
+import { FrameType } from '../../control/frames.ts';
 import type { Connection } from '../../control/redial.ts';
 import type { AgentRequest } from '../../control/requests.ts';
-import { ServedChannel } from '../../control/served-channel.ts';
-import { messageOf } from '../../util/errors.ts';
+import { type ServedChannel, servedAgent } from '../../control/served-channel.ts';
 import { packagePath } from '../../util/package-root.ts';
 import { exec } from './login.ts';
 import { forWindows, type WindowsShell } from './windows-requests.ts';
@@ -37,9 +36,8 @@ export async function windowsAgent(client: Client, shell: WindowsShell, isFirst:
   }
   const lost = new Promise((resolve) => client.once('close', () => resolve(undefined)));
 
-  const perform = async (request: AgentRequest, channel: ServedChannel): Promise<Buffer> => {
+  const perform = async (request: AgentRequest, channel: ServedChannel): Promise<object> => {
     const name = `${randomBytes(8).toString('hex')}.json`;
-    channel.signal.throwIfAborted();
     await put(name, JSON.stringify(forWindows(request, shell)));
     const run = await exec(client, `${POWERSHELL} -File ${FOLDER}/request.ps1 ${name}`);
     const kill = async (): Promise<void> => {
@@ -57,25 +55,8 @@ export async function windowsAgent(client: Client, shell: WindowsShell, isFirst:
       channel.forward(run.stderr, FrameType.ErrorData),
     ]);
     channel.signal.throwIfAborted();
-    return take(`${name}.outcome`);
+    return JSON.parse(String(await take(`${name}.outcome`)));
   };
 
-  const lastInShell = new Map<string, Promise<void>>();
-  return {
-    lost,
-    connect(body, receive) {
-      const request = body as AgentRequest;
-      const channel = new ServedChannel(receive);
-      const turn = ('shell' in request && lastInShell.get(request.shell)) || Promise.resolve();
-      const served = turn
-        .then(() => perform(request, channel))
-        .then(
-          (payload) => channel.close({ type: FrameType.Close, payload }),
-          (error: unknown) =>
-            channel.close(errorFrame(channel.signal.aborted ? 'ECANCELED' : MACHINE_DOWN, messageOf(error))),
-        );
-      if ('shell' in request) lastInShell.set(request.shell, served);
-      return (frame) => channel.take(frame);
-    },
-  };
+  return { lost, ...servedAgent(perform, () => MACHINE_DOWN) };
 }

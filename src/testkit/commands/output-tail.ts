@@ -1,4 +1,5 @@
 import type { Readable } from 'node:stream';
+import { readOutputs } from '../../control/ask.ts';
 import type { Scope } from '../scope/scope.ts';
 
 export const MAX_OUTPUT_BYTES = 64 * 1024 * 1024;
@@ -54,17 +55,13 @@ export function captureOutput(
   program: { stdout: Readable; stderr: Readable },
   echo?: { scope: Scope; name: string },
 ): Captured {
-  const [stdout, stderr] = [new OutputTail(), new OutputTail()];
-  program.stdout.on('data', (chunk: Buffer) => stdout.add(chunk));
-  program.stderr.on('data', (chunk: Buffer) => stderr.add(chunk));
+  const tails = { stdout: new OutputTail(), stderr: new OutputTail() };
+  const ended = readOutputs(program, (source, chunk) => tails[source].add(chunk));
   if (echo) {
     echoToLog(program.stdout, echo.scope, `${echo.name}| `);
     echoToLog(program.stderr, echo.scope, `${echo.name}! `);
   }
-  const ends = [program.stdout, program.stderr].map(
-    (output) => new Promise((resolve) => output.once('close', resolve)),
-  );
-  return { stdout, stderr, ended: Promise.all(ends) };
+  return { ...tails, ended };
 }
 
 export function textsOf(

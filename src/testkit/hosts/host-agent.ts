@@ -2,11 +2,11 @@ import { constants } from 'node:os';
 import type { Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { finished } from 'node:stream/promises';
-import { type Agent, AgentError, CANCELLED } from '../../control/channel.ts';
-import { errorFrame, FrameType, jsonFrame } from '../../control/frames.ts';
+import { type Agent, AgentError } from '../../control/channel.ts';
+import { FrameType } from '../../control/frames.ts';
 import type { AgentRequest, Exit } from '../../control/requests.ts';
-import { ServedChannel } from '../../control/served-channel.ts';
-import { codeOf, messageOf } from '../../util/errors.ts';
+import { type ServedChannel, servedAgent } from '../../control/served-channel.ts';
+import { codeOf } from '../../util/errors.ts';
 import { onLines } from '../../util/lines.ts';
 import type { Host } from './host.ts';
 import { MISSING_FILE_STATUS, translate } from './host-requests.ts';
@@ -47,30 +47,10 @@ async function perform(host: Host, request: AgentRequest, channel: ServedChannel
   throw new AgentError(code, complaint.trim() || `"${request.op}" ended with status ${status}`);
 }
 
-async function serve(host: Host, request: AgentRequest, channel: ServedChannel): Promise<void> {
-  try {
-    channel.signal.throwIfAborted();
-    const result = await perform(host, request, channel);
-    channel.signal.throwIfAborted();
-    channel.close(jsonFrame(FrameType.Close, { result }));
-  } catch (error) {
-    if (channel.signal.aborted) channel.close(errorFrame(CANCELLED, 'cancelled'));
-    else channel.close(errorFrame(codeOf(error) ?? 'EIO', messageOf(error)));
-  }
-}
-
 /** Makes a host look like a machine's agent, so that commands, remote code, files and barriers work on it alike. */
 export function hostAgent(host: Host): Agent {
-  const lastInShell = new Map<string, Promise<void>>();
-  return {
-    connect(body, receive) {
-      const request = body as AgentRequest;
-      const channel = new ServedChannel(receive);
-      const shell = request.op === 'shell-run' ? request.shell : undefined;
-      const turn = (shell === undefined ? undefined : lastInShell.get(shell)) ?? Promise.resolve();
-      const served = turn.then(() => serve(host, request, channel));
-      if (shell !== undefined) lastInShell.set(shell, served);
-      return (frame) => channel.take(frame);
-    },
-  };
+  return servedAgent(
+    async (request, channel) => ({ result: await perform(host, request, channel) }),
+    (error) => codeOf(error) ?? 'EIO',
+  );
 }

@@ -1,8 +1,8 @@
 import { mkdir, readFile, writeFile } from 'node:fs/promises';
 import { basename, extname, join } from 'node:path';
 import { inspect } from 'node:util';
+import { complete, readOutputs } from '../../control/ask.ts';
 import type { Exit } from '../../control/requests.ts';
-import { within } from '../../util/waiting.ts';
 import { CommandError, describeOutput, TimeoutError } from '../commands/errors.ts';
 import { OutputTail, textsOf } from '../commands/output-tail.ts';
 import { hostPath } from '../scope/host-path.ts';
@@ -27,8 +27,8 @@ interface Script {
 }
 
 interface Running {
-  ended: Promise<Exit & { value?: unknown }>;
-  kill(): void;
+  result: Promise<Exit & { value?: unknown }>;
+  cancel(): void;
 }
 
 const counter = (): { count: number } => ({ count: 0 });
@@ -66,12 +66,11 @@ export async function runControl(
   const onTimeout = (): Error => new TimeoutError(title, timeoutMs, describeOutput(textsOf(captured, 8192)));
   const running = await start(launcher, script, { scope, print, file });
   try {
-    const { status, value } = await within(running.ended, { timeoutMs, signal: scope.signal, onTimeout });
+    const { status, value } = await complete(running, { timeoutMs, signal: scope.signal, onTimeout });
     const { stdout, stderr } = textsOf(captured);
     if (status !== 0) throw new CommandError(title, { status, stdout, stderr });
     return { stdout, stderr, value };
   } finally {
-    running.kill();
     for (const source of ['stdout', 'stderr'] as const) {
       logs[source].end();
       await writeFile(join(folder, source), captured[source].text());
@@ -116,17 +115,12 @@ async function start(
   if (language === 'shell') {
     const process = launcher.launch(['sh'], {});
     process.stdin.on('error', () => {}).end(source);
-    const drained = (['stdout', 'stderr'] as const).map(
-      (name) =>
-        new Promise((done) =>
-          process[name].on('data', (chunk: Buffer) => caller.print(name, chunk)).once('close', done),
-        ),
-    );
-    return { ended: Promise.all([process.result, ...drained]).then(([exit]) => exit), kill: () => process.cancel() };
+    const read = readOutputs(process, caller.print);
+    return { result: read.then(() => process.result), cancel: () => process.cancel() };
   }
   const interpreter = await startInterpreter(launcher, language, 'script', caller);
   const request = { file, source, globals: { ...caller.scope.remoteGlobals, ...constants } };
-  const run = async (): Running['ended'] => {
+  const run = async (): Running['result'] => {
     const value = await interpreter
       .call('control', request, { title: file, timeoutMs: Number.POSITIVE_INFINITY })
       .catch((error: unknown) => {
@@ -137,7 +131,7 @@ async function start(
     if (interpreter.uncaught) throw interpreter.uncaught;
     return { ...exit, value };
   };
-  return { ended: run(), kill: () => interpreter.kill('its script has ended') };
+  return { result: run(), cancel: () => interpreter.kill('its script has ended') };
 }
 
 function describeConstants(constants: Record<string, unknown>): string {

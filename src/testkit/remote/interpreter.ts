@@ -1,4 +1,5 @@
 import { types } from 'node:util';
+import { readOutputs } from '../../control/ask.ts';
 import type { Exit } from '../../control/requests.ts';
 import { within } from '../../util/waiting.ts';
 import { TimeoutError, traced } from '../commands/errors.ts';
@@ -62,13 +63,13 @@ export class Interpreter {
       return traced(place, () => this.call(op, request, options));
     });
     process.stdin.on('error', () => {});
-    process.stdout.on('data', this.#reader());
-    process.stderr.on('data', (chunk: Buffer) => {
+    const read = this.#reader();
+    const drained = readOutputs(process, (source, chunk) => {
+      if (source === 'stdout') return read(chunk);
       this.#lastOutput.add(chunk);
       this.caller.print('stdout', chunk);
     });
-    const drained = [process.stdout, process.stderr].map((output) => new Promise((done) => output.once('close', done)));
-    this.exit = process.result.then((exit) => Promise.all(drained).then(() => exit));
+    this.exit = process.result.then((exit) => drained.then(() => exit));
     this.exit.then(
       ({ status, signal }) => {
         const name = LANGUAGE_NAMES[language];
