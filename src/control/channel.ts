@@ -1,4 +1,5 @@
 import { Readable, Writable } from 'node:stream';
+import { messageOf } from '../util/errors.ts';
 import { creditFrame, type Frame, FrameType, jsonFrame, MAX_CHUNK_BYTES, WINDOW_BYTES } from './frames.ts';
 import type { AgentRequest } from './requests.ts';
 
@@ -38,7 +39,9 @@ export class Channel<Result = unknown> {
   readonly #owed = new Map<Readable, number>();
   #credit = WINDOW_BYTES;
   #onCredit: (() => void) | undefined;
+  #hasEnded = false;
   #closed = false;
+  #settle: (body: CloseBody) => void = () => {};
 
   constructor(agent: Agent, request: object) {
     this.stdout = this.#output();
@@ -50,17 +53,20 @@ export class Channel<Result = unknown> {
         done();
       },
     });
-    let settle: (payload: Buffer) => void = () => {};
     this.result = new Promise<Result>((resolve, reject) => {
-      settle = (payload) => {
-        const { result, error } = JSON.parse(payload.toString()) as CloseBody<Result>;
-        if (error) reject(new AgentError(error.code, error.message));
-        else resolve(result);
-      };
+      this.#settle = ({ result, error }) =>
+        error ? reject(new AgentError(error.code, error.message)) : resolve(result as Result);
     });
     // A caller that only reads the streams has not asked about the outcome.
     this.result.catch(() => {});
-    this.#send = agent.connect(request, (frame) => this.#receive(frame, settle));
+    this.#send = agent.connect(request, (frame) => {
+      try {
+        if (!this.#closed) this.#receive(frame);
+      } catch (error) {
+        this.cancel();
+        this.#close({ error: { code: 'EPROTO', message: `the agent sent a malformed frame: ${messageOf(error)}` } });
+      }
+    });
   }
 
   send(message: object): void {
@@ -116,12 +122,14 @@ export class Channel<Result = unknown> {
     resume?.();
   }
 
-  #receive({ type, payload }: Frame, settle: (payload: Buffer) => void): void {
+  #receive({ type, payload }: Frame): void {
     if (type === FrameType.Data || type === FrameType.ErrorData) {
+      if (type === FrameType.Data && this.#hasEnded) throw new Error('data after the end');
       const stream = type === FrameType.Data ? this.stdout : this.stderr;
       this.#owed.set(stream, (this.#owed.get(stream) ?? 0) + payload.length);
       if (stream.destroyed || stream.push(payload)) this.#repay(stream);
     } else if (type === FrameType.End) {
+      this.#hasEnded = true;
       this.stdout.push(null);
     } else if (type === FrameType.Credit) {
       this.#credit += payload.readUInt32BE();
@@ -129,17 +137,21 @@ export class Channel<Result = unknown> {
     } else if (type === FrameType.Message) {
       this.onMessage(JSON.parse(payload.toString()));
     } else if (type === FrameType.Close) {
-      this.#closed = true;
-      this.stdout.push(null);
-      this.stderr.push(null);
-      this.#resumeWriting();
-      settle(payload);
+      this.#close(JSON.parse(payload.toString()));
     }
+  }
+
+  #close({ result, error }: CloseBody): void {
+    this.#closed = true;
+    this.stdout.push(null);
+    this.stderr.push(null);
+    this.#resumeWriting();
+    this.#settle({ result, error });
   }
 }
 
-interface CloseBody<Result> {
-  result: Result;
+interface CloseBody {
+  result?: unknown;
   error?: { code: string; message: string };
 }
 

@@ -34,6 +34,12 @@ describe('outcomes', () => {
     expect([result.status, result.reason]).toEqual([status, reason && expect.stringContaining(reason)]);
   });
 
+  test('text with a Unicode line separator reaches the module and comes back', async () => {
+    const value = 'one\u2028two\u2029three\u0085four\rfive';
+    const result = await runModule('t.whiteboard = t.params.get("value")', { params: { value } });
+    expect(result).toMatchObject({ status: 'PASS', whiteboard: value });
+  });
+
   test("a trace shows the user's lines and no others", async () => {
     const helper = 'type Unused = 1;\n\nexport function check(n: number) {\n  throw new RangeError("bad " + n);\n}';
     const { failure, dir } = await runModule('const { check } = await import("./a b/helper.js");\ncheck(1);', {
