@@ -21,7 +21,7 @@ export async function bundledRecipe(
   stage?: string,
 ): Promise<ImageRecipe> {
   const entries = listContext(packagePath('images', name), {
-    ignores: (path) => path.endsWith('__pycache__') || (!stage && /(_test\.go|\/testdata)$/.test(path)),
+    ignores: (path) => path.endsWith('__pycache__') || (!stage && /(_test\.go|\/testdata|\/agenttest)$/.test(path)),
     hasExceptions: false,
   });
   return {
