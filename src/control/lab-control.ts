@@ -8,6 +8,8 @@ export interface LabActions {
   /** Cuts the power. */
   crash(machine: string): Promise<void>;
   start(machine: string): Promise<void>;
+  /** Waits for the end of a boot that is under way, and says whether the machine then runs. */
+  awaitBoot(machine: string): Promise<boolean>;
   pause(machine: string): Promise<void>;
   resume(machine: string): Promise<void>;
   /** A snapshot that lasts until the test ends. */

@@ -88,6 +88,7 @@ export function connectLab(io: Duplex, facts: Pick<LabControl, 'name' | 'layout'
       reboot: action('reboot'),
       crash: action('crash'),
       start: action('start'),
+      awaitBoot: action('awaitBoot'),
       pause: action('pause'),
       resume: action('resume'),
       save: action('save'),

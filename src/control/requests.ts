@@ -23,6 +23,9 @@ export interface Service {
   logOffset: number;
 }
 
+/** A file that changed while its folder was packed. One that shrank is filled up with zeros from `size` on. */
+export type FileChange = { name: string } & ({ change: 'vanished' | 'grew' } | { change: 'shrank'; size: number });
+
 export interface FileInfo {
   type: 'file' | 'directory' | 'other';
   size: number;
@@ -63,7 +66,7 @@ export type AgentRequest =
   | { op: 'read'; path: string }
   /** Writes stdin to the file, making its folders. */
   | { op: 'write'; path: string; mode?: number; append?: boolean }
-  /** A tar archive comes on stdout: a folder's contents under `./`, or one file under its base name. */
+  /** A tar archive comes on stdout: a folder's contents under `./`, or one file under its base name. The result is a FileChange[]. */
   | { op: 'pack'; path: string }
   /** Unpacks the tar archive on stdin into a folder, making it. Modes, times and links are kept. */
   | { op: 'unpack'; path: string }

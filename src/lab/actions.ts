@@ -19,6 +19,7 @@ export function createActions(find: (name: string) => Machine, addContainer: Lab
     reboot: async (name) => find(name).reboot(),
     crash: async (name) => find(name).crash(),
     start: async (name) => find(name).start(),
+    awaitBoot: async (name) => find(name).awaitBoot(),
     pause: async (name) => find(name).pause(),
     resume: async (name) => find(name).resume(),
     save: async (name, snapshot) => find(name).save(snapshot),

@@ -7,7 +7,7 @@ import type { Labels } from '../engine/labels.ts';
 import { LABEL } from '../engine/labels.ts';
 import type { AgentContainer } from '../machines/base/agent-container.ts';
 import { startWithTools } from '../machines/base/tools.ts';
-import type { MachineContext, MachinePlan } from '../machines/base/types.ts';
+import type { CommitTarget, MachineContext, MachinePlan } from '../machines/base/types.ts';
 import { consoleStream } from '../machines/console.ts';
 import { Machine, type MachineRecord } from '../machines/machine.ts';
 import type { Layout } from '../model/layout.ts';
@@ -129,7 +129,7 @@ export class LabCopy implements RunningLab {
     await allFinished(loads.map(async (load) => (await load)()));
   }
 
-  commit(machine: string, target: { tag: string; labels: Labels }): Promise<string> {
+  commit(machine: string, target: CommitTarget): Promise<string> {
     return this.#machine(machine).commit(target);
   }
 

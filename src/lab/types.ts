@@ -1,6 +1,6 @@
 import type { Channel } from '../control/channel.ts';
 import type { LabControl } from '../control/lab-control.ts';
-import type { MachinePlan } from '../machines/base/types.ts';
+import type { CommitTarget, MachinePlan } from '../machines/base/types.ts';
 
 /** One copy of a lab: a switch, and whichever machines were last brought up on it. */
 export interface RunningLab extends LabControl {
@@ -12,7 +12,7 @@ export interface RunningLab extends LabControl {
    */
   bringUp(plans: readonly MachinePlan[]): Promise<void>;
   /** Saves a machine as an image, atomically, and gives its id. The machine runs on. */
-  commit(machine: string, target: { tag: string; labels: Record<string, string> }): Promise<string>;
+  commit(machine: string, target: CommitTarget): Promise<string>;
   /** Tells of a machine, or the switch, that stops without being asked to. Gives a function that unsubscribes. */
   onDeath(listener: (death: { machine: string; message: string; console: string }) => void): () => void;
   /** A machine's console from its start, optionally followed until `signal` aborts. */

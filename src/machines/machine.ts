@@ -1,11 +1,18 @@
 import { type Agent, AgentError, MACHINE_DOWN } from '../control/channel.ts';
 import { SwitchedAgent } from '../control/switched-agent.ts';
-import type { Labels } from '../engine/labels.ts';
 import type { MachineStatus } from '../model/events.ts';
 import type { MachineKind, StartupAction } from '../model/spec.ts';
-import { LabError, messageOf, SetupError, UsageError } from '../util/errors.ts';
+import { codeOf, LabError, messageOf, SetupError, UsageError } from '../util/errors.ts';
 import { UNOWNED_LABELS } from './base/labels.ts';
-import type { Hardware, HardwareRecord, MachineContext, MachinePlan, PoweredOn, Stop } from './base/types.ts';
+import type {
+  CommitTarget,
+  Hardware,
+  HardwareRecord,
+  MachineContext,
+  MachinePlan,
+  PoweredOn,
+  Stop,
+} from './base/types.ts';
 import { configureMachine } from './configure.ts';
 import { consoleTail, type LogSource } from './console.ts';
 import { ContainerHardware } from './container/container.ts';
@@ -30,9 +37,11 @@ export class Machine {
   readonly name: string;
   readonly kind: MachineKind;
   readonly hardware: Hardware;
-  /** Leads to whichever boot of the machine is current. */
+  /** Leads to whichever boot of the machine is current, once that boot is over. */
   readonly agent: SwitchedAgent;
 
+  /** The same, but already while it boots. */
+  readonly #agent: SwitchedAgent;
   readonly #lab: MachineContext;
   readonly #watcher: MachineWatcher;
   readonly #snapshots = new Map<string, { number: number; startup: StartupAction[] }>();
@@ -49,6 +58,7 @@ export class Machine {
     this.#lab = lab;
     this.#watcher = watcher;
     this.agent = new SwitchedAgent(`${name} has not been started`);
+    this.#agent = new SwitchedAgent(`${name} has not been started`);
     this.hardware = kind === 'vm' ? new VmHardware(name, lab) : new ContainerHardware(name, lab);
     this.hardware.onStop = (stop) => void this.#onStop(stop);
   }
@@ -115,6 +125,10 @@ export class Machine {
     });
   }
 
+  awaitBoot(): Promise<boolean> {
+    return this.#withLock(async () => this.#status === 'running');
+  }
+
   pause(): Promise<void> {
     return this.#withLock(async () => {
       if (this.#status === 'paused') return;
@@ -149,20 +163,27 @@ export class Machine {
     });
   }
 
-  commit({ tag, labels }: { tag: string; labels: Labels }): Promise<string> {
+  commit({ tag, labels, startupKey }: CommitTarget): Promise<string> {
     return this.#withLock(() => {
       this.#mustRun('saved');
-      return this.hardware.commit({ tag, labels: { ...UNOWNED_LABELS, ...startupLabels(this.#startup), ...labels } });
+      return this.hardware.commit({
+        tag,
+        labels: { ...UNOWNED_LABELS, ...startupLabels(this.#startup, startupKey), ...labels },
+      });
     });
   }
 
   async perform(action: StartupAction): Promise<void> {
-    await this.#withConsole('', () => this.#programs.perform(action));
+    if (this.#status !== 'paused') this.#mustRun('start' in action ? 'given a service' : 'waited for');
+    await this.#withConsole('', () => this.#programs.perform(action)).catch((error: Error) => {
+      // A wait that a reboot cuts short is taken up again by its caller, which goes by the code.
+      throw codeOf(error.cause) === MACHINE_DOWN ? error.cause : error;
+    });
     this.#startup.push(action);
   }
 
   logSources(): LogSource[] {
-    const own = { agent: this.agent, from: 0 };
+    const own = { agent: this.#agent, from: 0 };
     const { hardware } = this;
     return hardware instanceof VmHardware ? [{ agent: hardware.outerAgent, from: hardware.consoleOffset }, own] : [own];
   }
@@ -174,7 +195,7 @@ export class Machine {
     const { warm, underInit } = await this.#withConsole(failure, async () => {
       const { agent, warm } = await power();
       this.#use(agent);
-      const underInit = !warm && (await configureMachine(this.agent, this.#plan.machine, this.#lab));
+      const underInit = !warm && (await configureMachine(this.#agent, this.#plan.machine, this.#lab));
       await (await this.#lab.fabric()).join({ name: this.name, kind: this.kind, agent });
       return { warm, underInit };
     });
@@ -233,8 +254,8 @@ export class Machine {
   }
 
   #use(agent: Agent): void {
-    this.agent.use(agent);
-    this.#programs = new Programs(this.name, this.agent, this.#lab.context.signal);
+    this.#agent.use(agent);
+    this.#programs = new Programs(this.name, this.#agent, this.#lab.context.signal);
   }
 
   #mustRun(done: string): void {
@@ -244,12 +265,14 @@ export class Machine {
 
   #down(status: MachineStatus['status'], reason: string, { quietly = false } = {}): void {
     this.agent.cut(reason);
+    this.#agent.cut(reason);
     if (quietly) this.#status = status;
     else this.#setStatus(status);
   }
 
   #setStatus(status: MachineStatus['status'], more: { startMs?: number } = {}): void {
     this.#status = status;
+    if (status === 'running') this.agent.use(this.#agent);
     this.#watcher.onStatus({ name: this.name, kind: this.kind, status, state: this.#plan?.state?.name, ...more });
   }
 

@@ -10,6 +10,8 @@ export interface LabSpec {
   dir: string;
   /** The YAML files that it includes. */
   includes?: string[];
+  /** What Compose warned of while it read the lab's Compose files. */
+  warnings?: string[];
   networks: NetworkSpec[];
   /** In the file's order, with `count` expanded. */
   machines: MachineSpec[];
@@ -18,12 +20,17 @@ export interface LabSpec {
   /** Pairs of machine names, source first, that ping_all must find blocked. */
   blocked: [string, string][];
   params: Params;
+  /** Where each comes from; never its value. */
+  secrets?: Record<string, SecretSpec>;
   states: Record<string, StateSpec>;
   streams: Record<string, StreamSpec>;
   tests: { kind: 'yaml'; tests: TestDecl[] } | { kind: 'cfg'; file: string; at: Position };
 }
 
 export type Params = Record<string, string>;
+
+/** `rebuild: false` keeps the value out of the keys of states. */
+export type SecretSpec = ({ env: string } | { file: string }) & { rebuild?: boolean };
 
 export interface Position {
   file: string;
@@ -50,11 +57,19 @@ export interface InterfaceSpec {
 
 export type MachineKind = 'container' | 'vm';
 
+export interface BuildSource {
+  kind: 'build';
+  context: string;
+  dockerfile: string;
+  /** The Dockerfile's text. `dockerfile` is then not read. */
+  inline?: string;
+  args: Record<string, string>;
+  target?: string;
+  secrets?: { id: string; file: string }[];
+}
+
 export type ImageSource =
-  | { kind: 'guest' }
-  | { kind: 'image'; ref: string }
-  | { kind: 'build'; context: string; dockerfile: string; args: Record<string, string>; target?: string }
-  | { kind: 'disk'; file: string };
+  { kind: 'guest' } | { kind: 'image'; ref: string } | BuildSource | { kind: 'disk'; file: string };
 
 export type Check = { command: Command } | { port: number } | { log: string };
 export type ReadyCheck = Check & { timeoutMs?: number };
@@ -81,8 +96,8 @@ export interface MachineSpec extends ProgramSpec {
   privileged: boolean;
   /** `false` turns the image's HEALTHCHECK off. */
   ready?: ReadyCheck | false;
-  /** Without `host`, a free port is taken. */
-  ports: { machine: number; host?: number }[];
+  /** Without `host`, a free port is taken. A detached lab tries `preferred` first. */
+  ports: { machine: number; host?: number; preferred?: number }[];
   init?: 'auto' | 'systemd' | 'program' | 'none';
   /** Such as SIGQUIT. Default: the image's. */
   stopSignal?: string;
@@ -147,6 +162,8 @@ export type StepAction =
   | { kind: 'impair'; impairment: Impairment }
   | { kind: 'link'; up: boolean; network?: string }
   | { kind: 'heal' }
+  /** `machines` is empty in a state's recipe, which acts on the machine being built. */
+  | { kind: 'power'; action: 'reboot' | 'crash' | 'boot'; machines: string[] }
   /** Whether the switch answers DHCP, until the test ends. Only a Cartesian config gives it. */
   | { kind: 'dhcp'; serve: boolean };
 
@@ -156,6 +173,10 @@ export type Step = StepAction & {
   /** The next step starts without waiting for this one. */
   background: boolean;
   mayFail: boolean;
+  /** For the command of a `run`, a `start` or a `wait`. */
+  user?: string;
+  cwd?: string;
+  env?: Params;
   timeoutMs?: number;
   at: Position;
 };
@@ -172,7 +193,7 @@ export interface StateSpec {
 
 export type StreamSpec =
   | { kind: 'local' }
-  | { kind: 'ssh'; user?: string; host: string; port: number; keyFile?: string; knownHostsFile?: string }
+  | { kind: 'ssh'; user?: string; host: string; port?: number; keyFile?: string; knownHostsFile?: string }
   | { kind: 'container'; source: ImageSource }
   | { kind: 'machine'; machine: string };
 
@@ -225,4 +246,8 @@ export interface TestDecl {
 }
 
 /** Done now, and again whenever the machine starts without its memory: a container's restore, or any reboot. */
-export type StartupAction = ({ start: Command } | { wait: ReadyCheck }) & { env: Params };
+export type StartupAction = (
+  | { start: Command }
+  /** It waits for the last `starts` services. Without that, any line in the machine's log counts. */
+  | { wait: ReadyCheck; starts?: number }
+) & { env: Params; user?: string; cwd?: string };

@@ -3,7 +3,7 @@ import type { Agent } from '../../control/channel.ts';
 import type { Labels } from '../../engine/labels.ts';
 import type { ImageConfig } from '../../engine/types.ts';
 import type { Layout } from '../../model/layout.ts';
-import type { MachineSpec } from '../../model/spec.ts';
+import type { MachineSpec, Params } from '../../model/spec.ts';
 import type { Fabric } from '../../network/types.ts';
 
 /** What a lab gives each of its machines. */
@@ -80,5 +80,17 @@ export interface PreparedMachine {
 export interface MachinePlan {
   machine: PreparedMachine;
   /** `image` is what `commit` gave. Absent: a fresh machine. */
-  state?: { name: string; image: string };
+  state?: { name: string; image: string; startupKey?: StartupKey };
+}
+
+/** What it takes to write or read the list of services in a state's label. */
+export interface StartupKey {
+  password: string;
+  secrets: Params;
+}
+
+export interface CommitTarget {
+  tag: string;
+  labels: Labels;
+  startupKey?: StartupKey;
 }

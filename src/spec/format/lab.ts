@@ -2,6 +2,8 @@ import type { StateSpec } from '../../model/spec.ts';
 import { UsageError } from '../../util/errors.ts';
 import { compact, type Fields, mapOf, record } from '../reader/map-shapes.ts';
 import { convert, doc, forms, listOf, located, oneOrMore, scalar, text } from '../reader/shapes.ts';
+import { compose } from './compose.ts';
+import { FOREIGN_LAB_KEYS } from './foreign-keys.ts';
 import { machines } from './machine.ts';
 import { networks } from './network.ts';
 import { labParams } from './params.ts';
@@ -49,6 +51,7 @@ const LAB = {
     matching("a lab's name", /^[^\p{Cc}/]{1,100}$/u, 'Use up to 100 characters, without "/".'),
   ),
   description: text,
+  compose: doc('A Compose file. Its services are machines, and `machines` adds to them or changes them.', compose),
   networks: doc('Default: one network, `lan`.', networks),
   machines: doc('Containers and virtual machines, by name.', located(machines)),
   volumes: doc(
@@ -68,4 +71,4 @@ const LAB = {
 
 export type LabFields = Fields<typeof LAB>;
 
-export const lab = record('a lab', LAB, { required: ['machines'] });
+export const lab = record('a lab', LAB, { atLeastOne: ['machines', 'compose'], foreign: FOREIGN_LAB_KEYS });

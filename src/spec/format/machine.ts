@@ -26,6 +26,7 @@ import {
   verbatim,
 } from '../reader/shapes.ts';
 import { check } from './check.ts';
+import { FOREIGN_MACHINE_KEYS } from './foreign-keys.ts';
 import { NETWORK_KEYS } from './machine-network.ts';
 import { PROGRAM_KEYS } from './machine-program.ts';
 import { SYSTEM_KEYS, withSystemFields } from './machine-system.ts';
@@ -58,22 +59,35 @@ const variables = named('variables', 'a map', () =>
   }),
 );
 
-const buildDetails = record('a build', {
-  context: doc("The folder to build. Default: this file's.", pathTo('folder')),
-  dockerfile: doc('Relative to the context. Default: Dockerfile.', located(text)),
-  args: variables,
-  target: doc('The stage to build. Default: the last.', text),
-});
+const buildDetails = record(
+  'a build',
+  {
+    context: doc("The folder to build. Default: this file's.", pathTo('folder')),
+    dockerfile: doc('Relative to the context. Default: Dockerfile.', located(text)),
+    inline: doc("The Dockerfile's text, in place of a file.", text),
+    args: variables,
+    secrets: doc('Files for RUN --mount=type=secret, by their id.', mapOf(text, file)),
+    target: doc('The stage to build. Default: the last.', text),
+  },
+  { atMostOne: ['dockerfile', 'inline'] },
+);
 
 export const build = named('build', 'a folder or a map', () =>
   convert(
     forms({ map: buildDetails, text: convert(pathTo('folder'), (context) => ({ context })) }),
-    ({ context: given, dockerfile: typed, args = {}, target }, at, context): ImageSource | undefined => {
+    (
+      { context: given, dockerfile: typed, args = {}, target, inline, secrets: listed },
+      at,
+      context,
+    ): ImageSource | undefined => {
       const folder = given ?? context.dirAt(at);
-      const dockerfile = existing('file', typed?.value ?? 'Dockerfile', typed?.at ?? at, context, folder);
+      const secrets = listed?.map(({ key, value }) => ({ id: key, file: value }));
+      const dockerfile = inline
+        ? 'Dockerfile'
+        : existing('file', typed?.value ?? 'Dockerfile', typed?.at ?? at, context, folder);
       return dockerfile === undefined
         ? undefined
-        : { kind: 'build', context: folder, dockerfile, args, ...compact({ target }) };
+        : { kind: 'build', context: folder, dockerfile, args, ...compact({ target, inline, secrets }) };
     },
   ),
 );
@@ -129,6 +143,17 @@ const publishedPort = scalar('a port', (value): MachineSpec['ports'][number] => 
   return host === undefined ? { machine: inMachine } : { machine: inMachine, host: parseInteger(host, 1, 65_535) };
 });
 
+const preferredPort = convert(
+  record(
+    'a port',
+    { port, prefer: doc('The host port that a detached lab takes, if it is free.', port) },
+    { required: ['port', 'prefer'] },
+  ),
+  ({ port: machine = 0, prefer }): MachineSpec['ports'][number] => compact({ machine, preferred: prefer }),
+);
+
+const anyPort = forms({ map: preferredPort, text: publishedPort });
+
 const CHANGEABLE = {
   kind: doc('`container` (the default), or `vm` for QEMU in a container.', choice('container', 'vm')),
   image: doc('A container image. Default: the bundled guest image.', image),
@@ -162,7 +187,7 @@ const CHANGEABLE = {
   'boot-timeout': timeout,
 };
 
-const ONE_SOURCE = { atMostOne: ['image', 'build', 'disk'] } as const;
+const ONE_SOURCE = { atMostOne: ['image', 'build', 'disk'], foreign: FOREIGN_MACHINE_KEYS } as const;
 
 function toOverride(fields: Fields<typeof CHANGEABLE>, at: Position, context: Context): MachineOverride {
   const { image, build, disk, kind, memory, ...others } = withSystemFields(fields);
@@ -211,7 +236,7 @@ const machine = convert(
       ),
       ports: doc(
         'TCP ports to publish on 127.0.0.1: 80 takes a free one, 8080:80 a fixed one.',
-        oneOrMore(publishedPort),
+        forms<MachineSpec['ports']>({ list: listOf(anyPort), text: convert(publishedPort, (one) => [one]) }),
       ),
     },
     ONE_SOURCE,
