@@ -1,9 +1,10 @@
 import { createHash } from 'node:crypto';
-import { createReadStream, lstatSync, readdirSync, readFileSync, readlinkSync, type Stats } from 'node:fs';
+import { once } from 'node:events';
+import { createReadStream, lstatSync, readFileSync, readlinkSync, type Stats } from 'node:fs';
 import { join } from 'node:path';
 import { Readable } from 'node:stream';
-import { pipeline } from 'node:stream/promises';
 import { messageOf, SetupError } from '../util/errors.ts';
+import { listInputs, portableMode } from '../util/input-files.ts';
 
 export interface ContextEntry {
   /** Inside the context, with forward slashes. */
@@ -25,18 +26,16 @@ const SMALL_FILE_BYTES = 1 << 20;
 
 /** The files, folders and links of a build context, in a fixed order. */
 export function listContext(dir: string, exclusions?: Exclusions, prefix = ''): ContextEntry[] {
-  return readdirSync(dir)
-    .sort()
-    .flatMap((base) => {
-      const name = prefix + base;
-      const ignored = exclusions?.ignores(name);
-      if (ignored && !exclusions?.hasExceptions) return [];
-      const path = join(dir, base);
-      const stats = lstatSync(path);
-      const inside = stats.isDirectory() ? listContext(path, exclusions, `${name}/`) : [];
-      const packable = stats.isFile() || stats.isDirectory() || stats.isSymbolicLink();
-      return packable && (!ignored || inside.length > 0) ? [{ name, path, stats }, ...inside] : [];
-    });
+  return listInputs(dir).flatMap((base) => {
+    const name = prefix + base;
+    const ignored = exclusions?.ignores(name);
+    if (ignored && !exclusions?.hasExceptions) return [];
+    const path = join(dir, base);
+    const stats = lstatSync(path);
+    const inside = stats.isDirectory() ? listContext(path, exclusions, `${name}/`) : [];
+    const packable = stats.isFile() || stats.isDirectory() || stats.isSymbolicLink();
+    return packable && (!ignored || inside.length > 0) ? [{ name, path, stats }, ...inside] : [];
+  });
 }
 
 /** `modeOf` gives the permissions that an entry has in the image. Times and owners never count. */
@@ -52,24 +51,48 @@ export async function hashContext(entries: ContextEntry[], modeOf: (stats: Stats
   return hash.digest('hex');
 }
 
+/** The permissions that a user's file has in a machine. */
+export function userFileMode(stats: Stats): number {
+  return portableMode(stats.mode) & 0o7777;
+}
+
+/** A file's content, which must still be as long as when it was listed. */
+export async function* readEntry({ path, stats, text }: ContextEntry): AsyncGenerator<Buffer> {
+  if (text !== undefined) return yield Buffer.from(text);
+  let size = 0;
+  try {
+    for await (const chunk of createReadStream(path)) {
+      size += chunk.length;
+      if (size > stats.size) break;
+      yield chunk;
+    }
+    if (size !== stats.size) throw new Error('it changed while it was read');
+  } catch (cause) {
+    throw new SetupError(`cannot send ${path} to the engine: ${messageOf(cause)}`, { cause });
+  }
+}
+
 export async function packContext(entries: ContextEntry[], modeOf: (stats: Stats) => number): Promise<Readable> {
   const archive = (await import('tar-stream')).default.pack();
   const output = Readable.from(archive, { objectMode: false });
-  const add = async ({ name, path, stats, text }: ContextEntry): Promise<void> => {
+  const add = async (entry: ContextEntry): Promise<void> => {
+    const { name, path, stats, text } = entry;
     const header = { name, mode: modeOf(stats), mtime: stats.mtime };
     if (text !== undefined) archive.entry(header, text);
-    else if (stats.isFile()) await pipeline(createReadStream(path), archive.entry({ ...header, size: stats.size }));
     else if (stats.isDirectory()) archive.entry({ ...header, type: 'directory' });
-    else archive.entry({ ...header, type: 'symlink', linkname: readlinkSync(path) });
+    else if (stats.isSymbolicLink()) archive.entry({ ...header, type: 'symlink', linkname: readlinkSync(path) });
+    else {
+      const sink = archive.entry({ ...header, size: stats.size }).on('error', () => {});
+      for await (const chunk of readEntry(entry)) if (!sink.write(chunk)) await once(sink, 'drain');
+      sink.end(null);
+      await once(sink, 'finish');
+    }
   };
   const fill = async (): Promise<void> => {
-    for (const entry of entries) {
-      await add(entry).catch((error: unknown) => {
-        throw new SetupError(`cannot send ${entry.path} to the engine: ${messageOf(error)}`);
-      });
-    }
+    for (const entry of entries) await add(entry);
     archive.finalize();
   };
-  fill().catch((error: Error) => output.destroy(error));
+  // The archive ends with the cause, and not with what the library makes of an entry that was cut short.
+  fill().catch((error: Error) => archive.destroy(error));
   return output;
 }

@@ -1,4 +1,4 @@
-import { existsSync, readFileSync, type Stats, statSync } from 'node:fs';
+import { existsSync, readFileSync, statSync } from 'node:fs';
 import { basename, join, relative, resolve, sep } from 'node:path';
 import dockerignore from '@balena/dockerignore';
 import type { Engine, ImageDetails } from '../engine/types.ts';
@@ -6,7 +6,7 @@ import type { ImageSource } from '../model/spec.ts';
 import { messageOf, SetupError } from '../util/errors.ts';
 import { allFinished } from '../util/waiting.ts';
 import { BASE_TAG } from './base-tag.ts';
-import { type ContextEntry, type Exclusions, hashContext, listContext, packContext } from './context.ts';
+import { type ContextEntry, type Exclusions, hashContext, listContext, packContext, userFileMode } from './context.ts';
 import { readDockerfile } from './dockerfile.ts';
 import type { ImageRecipe } from './types.ts';
 
@@ -46,16 +46,12 @@ export async function userBuildRecipe(source: BuildSource, engine: Engine, paren
       await engine.images.build({
         ...target,
         ...progress,
-        context: await packContext(entries, modeOf),
+        context: await packContext(entries, userFileMode),
         dockerfile,
         args,
       });
     },
   };
-}
-
-function modeOf(stats: Stats): number {
-  return stats.mode & 0o7777;
 }
 
 async function readContext(source: BuildSource) {
@@ -66,7 +62,7 @@ async function readContext(source: BuildSource) {
   const isListed = listed.some(({ name, stats }) => name === inside && stats.isFile());
   const entries = isListed ? listed : withHiddenDockerfile(listed, path);
   const dockerfile = isListed ? inside : HIDDEN_DOCKERFILE;
-  return { entries, dockerfile, text, digest: await hashContext(entries, modeOf) };
+  return { entries, dockerfile, text, digest: await hashContext(entries, userFileMode) };
 }
 
 /**

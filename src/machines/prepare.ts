@@ -1,11 +1,13 @@
 import type { RunContext } from '../context/run-context.ts';
 import type { ImageConfig, ImageDetails } from '../engine/types.ts';
-import type { MachineSpec } from '../model/spec.ts';
+import { packagesRecipe } from '../images/packages.ts';
+import type { ImageSource, MachineSpec } from '../model/spec.ts';
 import { SetupError, UsageError } from '../util/errors.ts';
 import { allFinished } from '../util/waiting.ts';
 import { toolsVolume } from './base/tools.ts';
 import type { PreparedMachine } from './base/types.ts';
 import { importDisk } from './disk/import.ts';
+import { filesDigest } from './files.ts';
 import { vmSize } from './qemu/arguments.ts';
 import { chooseAcceleration } from './vm/accelerator.ts';
 import { imageDisk } from './vm/image-disk.ts';
@@ -27,10 +29,14 @@ export function prepareMachine(context: RunContext, spec: MachineSpec): Promise<
 
 async function prepareContainer(context: RunContext, spec: MachineSpec): Promise<PreparedMachine> {
   if (spec.source.kind === 'disk') throw new UsageError(`${spec.name} has a disk, so it must be a VM`);
-  const image = await context.images.resolve(spec.source);
+  const image = await imageOf(context, spec, spec.source);
+  const config = configOf(spec, image.config);
   const { capabilities, privileged } = spec;
-  const fingerprint = { ...commonFingerprint(spec, image), ...whereSet({ capabilities, privileged }) };
-  return { spec, image: image.id, config: image.config, fingerprint };
+  const fingerprint = {
+    ...(await commonFingerprint(context, spec, image, config)),
+    ...whereSet({ capabilities, privileged }),
+  };
+  return { spec, image: image.id, config, fingerprint };
 }
 
 async function prepareVm(context: RunContext, spec: MachineSpec): Promise<PreparedMachine> {
@@ -41,16 +47,18 @@ async function prepareVm(context: RunContext, spec: MachineSpec): Promise<Prepar
     });
   }
   const { source, init, append, nicModel, firmware, diskBus, login, shell } = spec;
+  if (source.kind === 'disk') checkDiskKeys(spec);
   const [image, runner, tools, { accelerator, cpu }] = await Promise.all([
-    source.kind === 'disk' ? undefined : context.images.resolve(source),
+    source.kind === 'disk' ? undefined : imageOf(context, spec, source),
     context.images.bundled('vm'),
     context.images.bundled('tools'),
     chooseAcceleration(context),
   ]);
   const disk = image ? await imageDisk(context, spec, image, runner) : await importDisk(context, spec, runner);
   const { memoryMib, cpus } = vmSize(spec);
+  const config = configOf(spec, image?.config ?? DISK_CONFIG);
   const fingerprint = {
-    ...commonFingerprint(spec, image ?? disk),
+    ...(await commonFingerprint(context, spec, image ?? disk, config)),
     ...whereSet({ init, append, firmware, shell, 'nic-model': nicModel, 'disk-bus': diskBus, login: login?.user }),
     'disk, kernel and QEMU': disk.id,
     agent: tools.id,
@@ -60,14 +68,54 @@ async function prepareVm(context: RunContext, spec: MachineSpec): Promise<Prepar
     accelerator,
     processor: cpu,
   };
-  return { spec, image: disk.id, config: image?.config ?? DISK_CONFIG, accelerator, fingerprint };
+  return { spec, image: disk.id, config, accelerator, fingerprint };
 }
 
-function commonFingerprint(
-  { kind, env, command, sysctls, router }: MachineSpec,
+function checkDiskKeys({ name, packages, files, shell = 'sh' }: MachineSpec): void {
+  const remedy = 'Use the steps of a state instead.';
+  if (packages?.length) throw new UsageError(`${name} boots a disk, and "packages" needs an image`, { remedy });
+  if (files?.length && shell !== 'sh')
+    throw new UsageError(`${name} runs Windows, and "files" needs Linux`, { remedy });
+}
+
+async function imageOf(
+  { images, engine }: RunContext,
+  { packages = [] }: MachineSpec,
+  source: Exclude<ImageSource, { kind: 'disk' }>,
+): Promise<ImageDetails> {
+  const image = await images.resolve(source);
+  if (packages.length === 0) return image;
+  return { ...(await images.ensure(await packagesRecipe(image, packages, engine))), config: image.config };
+}
+
+/** As in Docker, an entrypoint of the lab's own drops the image's command. */
+function configOf({ entrypoint, user, workdir }: MachineSpec, config: ImageConfig): ImageConfig {
+  const words = typeof entrypoint === 'string' ? ['sh', '-c', `${entrypoint.trimEnd()} "$@"`, 'sh'] : entrypoint;
+  return {
+    ...config,
+    entrypoint: [...(words ?? config.entrypoint)],
+    command: words?.length ? [] : config.command,
+    user: user ?? config.user,
+    workingDir: workdir ?? config.workingDir,
+  };
+}
+
+async function commonFingerprint(
+  context: RunContext,
+  spec: MachineSpec,
   image: ImageDetails,
-): Record<string, string> {
-  return { kind, image: image.id, ...whereSet({ env, command, sysctls, router }) };
+  config: ImageConfig,
+): Promise<Record<string, string>> {
+  const { kind, env, command, sysctls, router, entrypoint, user, workdir, stdin, after, restart } = spec;
+  return {
+    kind,
+    image: image.id,
+    ...whereSet({ env, command, sysctls, router, user, workdir, stdin, after, restart }),
+    // An empty one differs from none.
+    ...(entrypoint !== undefined && { entrypoint: JSON.stringify(entrypoint) }),
+    ...(command?.length === 0 && { command: '[]' }),
+    ...(spec.files?.length && { files: await filesDigest(context, { spec, config }) }),
+  };
 }
 
 /** Leaving out what is not set keeps old keys valid when a new setting is added. */

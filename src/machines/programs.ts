@@ -4,25 +4,36 @@ import { awaitReady, DEFAULT_READY_TIMEOUT_MS, describeCheck } from '../control/
 import type { Exit, Service } from '../control/requests.ts';
 import type { Command, Params, ReadyCheck, StartupAction } from '../model/spec.ts';
 import { LabError, messageOf, SetupError } from '../util/errors.ts';
+import { within } from '../util/waiting.ts';
 import type { PreparedMachine } from './base/types.ts';
 
 const KEPT_CHARACTERS = 4000;
+const SHOWN_LINES = 20;
+const COMPLETION_TIMEOUT_MS = 600_000;
+const DONE = Symbol('the program has ended well');
 const INIT_PROGRAM = /(^|\/)(sbin\/init|systemd)$/;
 
 /** The long-running programs of one boot of a machine: the image's own, and those of `start` steps. */
 export class Programs {
   /** The end of what they printed, kept here because a machine's log dies with it. */
   lastWords = '';
+  /** Resolves once the machine's own program runs, or is known not to exist. */
+  readonly started: Promise<void>;
 
   readonly #name: string;
   readonly #agent: Agent;
   readonly #signal: AbortSignal;
+  #onStarted = (): void => {};
+  #main: { argv: readonly string[]; exit: Promise<Exit> } | undefined;
   #last: { service: Service; command: Command } | undefined;
 
   constructor(name: string, agent: Agent, signal: AbortSignal) {
     this.#name = name;
     this.#agent = agent;
     this.#signal = signal;
+    this.started = new Promise((resolve) => {
+      this.#onStarted = resolve;
+    });
   }
 
   /** Starts what the image and the lab file say, and waits until it is ready. `onFailure` tells of a later bad end. */
@@ -34,19 +45,43 @@ export class Programs {
     const argv = mainArgv(config.entrypoint, spec.command ?? config.command);
     if (argv[0] !== undefined && !(underInit && INIT_PROGRAM.test(argv[0]))) {
       const { pid } = await this.#start(argv, {});
-      open<Exit>(this.#agent, { op: 'service-wait', pid }).result.then(
+      this.#main = { argv, exit: open<Exit>(this.#agent, { op: 'service-wait', pid }).result };
+      this.#main.exit.then(
         ({ status, signal }) =>
           status !== 0 && !signal && onFailure(`${this.#name}: ${show(argv)} ended with status ${status}`),
         () => {},
       );
     }
+    this.#onStarted();
     const { healthcheck } = config;
     const fallback = healthcheck && {
       command: healthcheck.argv,
       timeoutMs: healthcheck.startPeriodMs + DEFAULT_READY_TIMEOUT_MS,
     };
     const ready = spec.ready ?? fallback;
-    if (ready) await this.#wait(ready, {});
+    // A job that has done its work, in the image of a server, will never pass that image's check.
+    const untilDone = spec.ready === undefined && spec.init === 'program';
+    if (ready) await this.#wait(ready, {}, { untilDone });
+  }
+
+  /** Waits until the machine's own program has ended with status 0. */
+  async completed(): Promise<void> {
+    if (!this.#main) return;
+    const { argv, exit } = this.#main;
+    const failure = (what: string, remedy?: string): Error => {
+      const output = this.lastWords.trimEnd().split('\n').slice(-SHOWN_LINES).join('\n  ');
+      return new SetupError(`${this.#name}: ${show(argv)} ${what}${output && `\nThe end of its log:\n  ${output}`}`, {
+        remedy,
+      });
+    };
+    const timeoutMs = COMPLETION_TIMEOUT_MS;
+    const onTimeout = (): Error =>
+      failure(
+        `did not end within ${timeoutMs / 1000} s`,
+        'Another machine waits for it to complete. Let that wait until it is ready instead.',
+      );
+    const { status } = await within(exit, { timeoutMs, onTimeout, signal: this.#signal });
+    if (status !== 0) throw failure(`ended with status ${status}, and another machine waits for it to complete`);
   }
 
   async perform(action: StartupAction): Promise<void> {
@@ -77,7 +112,7 @@ export class Programs {
   }
 
   /** Fails at once if the program started last ends badly. One that ends well may have put itself in the background. */
-  async #wait(check: ReadyCheck, env: Params): Promise<void> {
+  async #wait(check: ReadyCheck, env: Params, { untilDone = false } = {}): Promise<void> {
     const over = new AbortController();
     const last = this.#last;
     const watch = last && open<Exit>(this.#agent, { op: 'service-wait', pid: last.service.pid });
@@ -85,6 +120,7 @@ export class Programs {
       ({ status }) => {
         const message = `${this.#name}: ${show(last?.command ?? '')} ended with status ${status} while waiting for ${describeCheck(check)}`;
         if (status !== 0) over.abort(new SetupError(message));
+        else if (untilDone) over.abort(DONE);
       },
       () => {},
     );
@@ -92,6 +128,7 @@ export class Programs {
     try {
       await awaitReady(this.#agent, check, { env, signal: AbortSignal.any([this.#signal, over.signal]) });
     } catch (cause) {
+      if (cause === DONE) return;
       throw cause instanceof LabError ? cause : new SetupError(`${this.#name}: ${messageOf(cause)}`, { cause });
     } finally {
       watch?.cancel();

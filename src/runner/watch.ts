@@ -105,9 +105,10 @@ interface Footprint {
   touched: boolean;
 }
 
-function sourcesOf({ source, kernel, initrd }: MachineSpec): string[] {
+function sourcesOf({ source, kernel, initrd, files = [] }: MachineSpec): string[] {
   const own = source.kind === 'build' ? source.context : source.kind === 'disk' ? source.file : undefined;
-  return [own, kernel, initrd].filter((path) => path !== undefined);
+  const dockerfile = source.kind === 'build' ? source.dockerfile : undefined;
+  return [own, dockerfile, kernel, initrd, ...files.map(({ from }) => from)].filter((path) => path !== undefined);
 }
 
 function isWithin(path: string, folder: string): boolean {

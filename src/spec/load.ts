@@ -3,6 +3,7 @@ import type { LabSpec } from '../model/spec.ts';
 import { UsageError } from '../util/errors.ts';
 import { SpecError, shortPath, stopAt } from '../util/problems.ts';
 import { assemble } from './assemble.ts';
+import { checkDependencies } from './dependencies.ts';
 import { lab } from './format/lab.ts';
 import { locateLab } from './locate.ts';
 import { Context } from './reader/context.ts';
@@ -14,6 +15,7 @@ function readLab(root: Node, dir: string, context: Context): LabSpec {
   if (isEmpty(root)) stopAt(root.at, 'the lab is empty', 'The smallest lab is "machines: [a]".');
   const fields = lab.read(root, context);
   const spec = fields && assemble(fields, dir, root.at, context);
+  if (spec) checkDependencies(spec, context);
   if (!spec || context.problems.length > 0) throw new SpecError(context.problems);
   return context.included.length > 0 ? { ...spec, includes: [...new Set(context.included)] } : spec;
 }
