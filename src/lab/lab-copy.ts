@@ -10,6 +10,7 @@ import { startWithTools } from '../machines/base/tools.ts';
 import type { CommitTarget, MachineContext, MachinePlan } from '../machines/base/types.ts';
 import { consoleStream } from '../machines/console.ts';
 import { Machine, type MachineRecord } from '../machines/machine.ts';
+import { startInOrder } from '../machines/start-order.ts';
 import type { Layout } from '../model/layout.ts';
 import type { ImageSource, MachineKind } from '../model/spec.ts';
 import { largestNetwork } from '../network/limits.ts';
@@ -122,11 +123,12 @@ export class LabCopy implements RunningLab {
       const { name, kind } = plan.machine.spec;
       const machine = this.#machines.get(name) ?? this.#add(name, kind);
       await cleared;
-      return machine.load(plan);
+      const start = await machine.load(plan);
+      return { spec: plan.machine.spec, start, programs: machine.programs };
     });
     // The switch goes first: when it fails, so does every machine.
     await allFinished<unknown>([this.#networkReady, ...loads]);
-    await allFinished(loads.map(async (load) => (await load)()));
+    await startInOrder(await Promise.all(loads), this.layout.roles);
   }
 
   commit(machine: string, target: CommitTarget): Promise<string> {

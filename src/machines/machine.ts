@@ -63,13 +63,22 @@ export class Machine {
     this.hardware.onStop = (stop) => void this.#onStop(stop);
   }
 
+  /** Those of the current boot. */
+  get programs(): Programs {
+    return this.#programs;
+  }
+
   /** Starts clean and joins the network. The function returned starts its programs, once its peers are there too. */
   load(plan: MachinePlan): Promise<() => Promise<void>> {
     return this.#withLock(async () => {
       this.#plan = plan;
       this.#snapshots.clear();
       this.#startup = await storedStartup(this.#lab.context, plan);
-      const finish = await this.#boot(plan.state ? 'restoring' : 'booting', () => this.hardware.load(plan));
+      const finish = await this.#boot(
+        plan.state ? 'restoring' : 'booting',
+        () => this.hardware.load(plan),
+        !plan.state,
+      );
       return () => this.#withLock(finish);
     });
   }
@@ -188,14 +197,18 @@ export class Machine {
     return hardware instanceof VmHardware ? [{ agent: hardware.outerAgent, from: hardware.consoleOffset }, own] : [own];
   }
 
-  async #boot(status: 'booting' | 'restoring', power: () => Promise<PoweredOn>): Promise<() => Promise<void>> {
+  async #boot(
+    status: 'booting' | 'restoring',
+    power: () => Promise<PoweredOn>,
+    fresh = false,
+  ): Promise<() => Promise<void>> {
     const startedAt = performance.now();
     const failure = `${this.name} did not come up: `;
     this.#down(status, `${this.name} is ${status}`);
     const { warm, underInit } = await this.#withConsole(failure, async () => {
       const { agent, warm } = await power();
       this.#use(agent);
-      const underInit = !warm && (await configureMachine(this.#agent, this.#plan.machine, this.#lab));
+      const underInit = !warm && (await configureMachine(this.#agent, this.#plan.machine, this.#lab, fresh));
       await (await this.#lab.fabric()).join({ name: this.name, kind: this.kind, agent });
       return { warm, underInit };
     });

@@ -13,6 +13,9 @@ export interface LabSpec {
   /** What Compose warned of while it read the lab's Compose files. */
   warnings?: string[];
   networks: NetworkSpec[];
+  links?: LinkSpec[];
+  /** How long ping_all waits for routing daemons. `false`: before a test, it leaves out the pairs that need them. */
+  convergenceMs?: number | false;
   /** In the file's order, with `count` expanded. */
   machines: MachineSpec[];
   /** Role to machine names. A machine with `count` is also a role that names its copies. */
@@ -45,6 +48,17 @@ export interface NetworkSpec {
   dhcp: 'host' | 'none';
   egress: boolean;
   mtu?: number;
+  /** How machines get their IPv6 addresses from the switch. Default: they are set directly. */
+  ipv6?: 'slaac' | 'dhcp';
+  at: Position;
+}
+
+/** A cable between two interfaces. */
+export type LinkSpec = [LinkEndSpec, LinkEndSpec];
+
+export interface LinkEndSpec {
+  machine: string;
+  interface: string;
   at: Position;
 }
 
@@ -132,7 +146,7 @@ export interface MachineSpec extends ProgramSpec {
   at: Position;
 }
 
-type NetworkKey = 'hostname' | 'aliases' | 'dns' | 'hosts' | 'routes';
+type NetworkKey = 'hostname' | 'aliases' | 'routes';
 
 /** What a test or a variant may change about a machine. Its place on the networks stays. */
 export type MachineOverride = Partial<
@@ -144,8 +158,9 @@ export interface Impairment {
   delayMs?: number;
   jitterMs?: number;
   rateBitsPerSecond?: number;
-  /** Default: every network that the machine is on. */
+  /** Default: every network and link that the machine is on. */
   network?: string;
+  interface?: string;
 }
 
 /** Names in a step are machines, roles or streams. */
@@ -160,7 +175,7 @@ export type StepAction =
   | { kind: 'barrier'; name: string; count: number }
   | { kind: 'partition'; from: string[]; to: string[]; oneWay: boolean }
   | { kind: 'impair'; impairment: Impairment }
-  | { kind: 'link'; up: boolean; network?: string }
+  | { kind: 'link'; up: boolean; network?: string; interface?: string }
   | { kind: 'heal' }
   /** `machines` is empty in a state's recipe, which acts on the machine being built. */
   | { kind: 'power'; action: 'reboot' | 'crash' | 'boot'; machines: string[] }

@@ -62,7 +62,7 @@ const step = (body: string): string => `machines: [a]\ntests:\n  t:\n    - ${bod
 test.each<[string | Buffer, string]>([
   ['', 'the lab is empty'],
   ['- a', 'expected a map, not a list'],
-  ['name: x', 'a lab needs "machines"'],
+  ['name: x', 'a lab needs "machines" or "compose"'],
   ['machines: {}', 'at least one machine'],
   ['machnies: [a]\nroles: { r: a }', 'Did you mean "machines"?'],
   ['version: 2\nmachines: [a]', 'reads version 1'],
