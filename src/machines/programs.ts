@@ -1,11 +1,12 @@
 import { ask } from '../control/ask.ts';
-import { type Agent, open } from '../control/channel.ts';
-import { awaitReady, DEFAULT_READY_TIMEOUT_MS, describeCheck } from '../control/readiness.ts';
-import type { Exit, Service } from '../control/requests.ts';
-import type { Command, Params, ReadyCheck, StartupAction } from '../model/spec.ts';
-import { LabError, messageOf, SetupError } from '../util/errors.ts';
+import { type Agent, MACHINE_DOWN, open } from '../control/channel.ts';
+import { awaitReady, DEFAULT_READY_TIMEOUT_MS, describeCheck, type ReadyOptions } from '../control/readiness.ts';
+import type { Exit, ProcessOptions, Service } from '../control/requests.ts';
+import type { Command, ReadyCheck, StartupAction } from '../model/spec.ts';
+import { codeOf, LabError, messageOf, SetupError } from '../util/errors.ts';
 import { within } from '../util/waiting.ts';
 import type { PreparedMachine } from './base/types.ts';
+import { ServiceStarts } from './service-starts.ts';
 
 const KEPT_CHARACTERS = 4000;
 const SHOWN_LINES = 20;
@@ -23,6 +24,7 @@ export class Programs {
   readonly #name: string;
   readonly #agent: Agent;
   readonly #signal: AbortSignal;
+  readonly #starts = new ServiceStarts();
   #onStarted = (): void => {};
   #main: { argv: readonly string[]; exit: Promise<Exit> } | undefined;
   #last: { service: Service; command: Command } | undefined;
@@ -85,22 +87,23 @@ export class Programs {
   }
 
   async perform(action: StartupAction): Promise<void> {
-    if ('start' in action) await this.#start(action.start, action.env);
-    else await this.#wait(action.wait, action.env);
+    const options = { env: action.env, user: action.user, cwd: action.cwd };
+    if ('start' in action) this.#starts.add(this.#agent, action.start, await this.#start(action.start, options));
+    else await this.#wait(action.wait, { ...options, logFrom: this.#starts.logFrom(action.starts) });
   }
 
-  async #start(command: Command, env: Params): Promise<Service> {
+  async #start(command: Command, options: ProcessOptions): Promise<Service> {
     try {
       const service = await ask<Service>(
         this.#agent,
-        { op: 'service', argv: argvOf(command), env },
+        { op: 'service', argv: argvOf(command), ...options },
         { signal: this.#signal },
       );
       if (!this.#last) this.#keepLastWords();
       this.#last = { service, command };
       return service;
     } catch (error) {
-      throw new SetupError(`${this.#name} cannot start ${show(command)}: ${messageOf(error)}`, { cause: error });
+      throw new SetupError(`${this.#name}: cannot start ${show(command)}: ${messageOf(error)}`, { cause: error });
     }
   }
 
@@ -112,7 +115,7 @@ export class Programs {
   }
 
   /** Fails at once if the program started last ends badly. One that ends well may have put itself in the background. */
-  async #wait(check: ReadyCheck, env: Params, { untilDone = false } = {}): Promise<void> {
+  async #wait(check: ReadyCheck, options: Omit<ReadyOptions, 'signal'>, { untilDone = false } = {}): Promise<void> {
     const over = new AbortController();
     const last = this.#last;
     const watch = last && open<Exit>(this.#agent, { op: 'service-wait', pid: last.service.pid });
@@ -126,10 +129,12 @@ export class Programs {
     );
 
     try {
-      await awaitReady(this.#agent, check, { env, signal: AbortSignal.any([this.#signal, over.signal]) });
+      await awaitReady(this.#agent, check, { ...options, signal: AbortSignal.any([this.#signal, over.signal]) });
     } catch (cause) {
       if (cause === DONE) return;
-      throw cause instanceof LabError ? cause : new SetupError(`${this.#name}: ${messageOf(cause)}`, { cause });
+      throw cause instanceof LabError || codeOf(cause) === MACHINE_DOWN
+        ? cause
+        : new SetupError(`${this.#name}: ${messageOf(cause)}`, { cause });
     } finally {
       watch?.cancel();
     }

@@ -107,7 +107,7 @@ interface Footprint {
 
 function sourcesOf({ source, kernel, initrd, files = [] }: MachineSpec): string[] {
   const own = source.kind === 'build' ? source.context : source.kind === 'disk' ? source.file : undefined;
-  const dockerfile = source.kind === 'build' ? source.dockerfile : undefined;
+  const dockerfile = source.kind === 'build' && source.inline === undefined ? source.dockerfile : undefined;
   return [own, dockerfile, kernel, initrd, ...files.map(({ from }) => from)].filter((path) => path !== undefined);
 }
 
