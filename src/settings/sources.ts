@@ -11,15 +11,13 @@ import type { SettingName, Settings } from './types.ts';
 
 export type Environment = Record<string, string | undefined>;
 
-type AsTyped<Value> = Value extends string
-  ? never
-  : Value extends string[] | Params
-    ? string | readonly string[]
-    : string;
-
 /** Settings as a program gives them: resolved values, or the text that the flag would take. */
 export type SettingOptions = {
-  [Name in SettingName]?: Settings[Name] | AsTyped<NonNullable<Settings[Name]>> | undefined;
+  [Name in SettingName]?:
+    | Settings[Name]
+    | (Settings[Name] extends string[] | Params ? string | readonly string[] : never)
+    | (Settings[Name] extends string | undefined ? never : string)
+    | undefined;
 };
 
 /** A value for one setting, still as text. */

@@ -1,6 +1,16 @@
-import { appendFileSync, chmodSync, createReadStream, mkdirSync, rmSync, symlinkSync, utimesSync } from 'node:fs';
-import { lstat, readdir, readlink } from 'node:fs/promises';
+import {
+  appendFileSync,
+  chmodSync,
+  createReadStream,
+  lstatSync,
+  mkdirSync,
+  rmSync,
+  symlinkSync,
+  utimesSync,
+} from 'node:fs';
+import { readdir, readlink } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
+import { clearEntry, folderInside, makeMachineLink, pathInside } from '../util/host-files.ts';
 
 const PART_BYTES = 256 * 1024;
 
@@ -20,8 +30,8 @@ export async function* readParts(
   keeps: (path: string, isFolder: boolean) => boolean,
 ): AsyncGenerator<FilePart> {
   const source = join(root, path);
-  const stats = await lstat(source);
-  if (!keeps(path, stats.isDirectory())) return;
+  const stats = lstatSync(source, { throwIfNoEntry: false });
+  if (!stats || !keeps(path, stats.isDirectory())) return;
   if (stats.isSymbolicLink()) {
     yield { path, kind: 'link', target: await readlink(source) };
   } else if (stats.isDirectory()) {
@@ -35,6 +45,15 @@ export async function* readParts(
     }
     yield { path, kind: 'attributes', mode: stats.mode & 0o777, mtimeMs: stats.mtimeMs };
   }
+}
+
+/** For the results of a worker, which hold what machines put there: no link among them is ever followed. */
+export function writeResultPart(root: string, part: FilePart): void {
+  mkdirSync(root, { recursive: true });
+  if (part.kind === 'folder') folderInside(root, part.path);
+  else if (part.kind === 'link') makeMachineLink(part.target, clearEntry(root, part.path));
+  else if (part.kind === 'file') appendFileSync(clearEntry(root, part.path), '');
+  else if (!lstatSync(pathInside(root, part.path)).isSymbolicLink()) writePart(root, part);
 }
 
 export function writePart(root: string, part: FilePart): void {

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import type { EventBody, MachineStatus } from '../model/events.ts';
 import type { TestRunWork } from '../runner/job.ts';
 import { EXIT_SETUP } from '../util/errors.ts';
-import { type FilePart, writePart } from './file-parts.ts';
+import { type FilePart, writeResultPart } from './file-parts.ts';
 import type { FromWorker } from './protocol.ts';
 
 export type Hello = Extract<FromWorker, { type: 'hello' }>;
@@ -37,7 +37,7 @@ export class ShardRun {
   }
 
   file(test: string, part: FilePart): void {
-    if (this.shard.open.has(test)) writePart(this.#job.results.testDir(test), part);
+    if (this.shard.open.has(test)) writeResultPart(this.#job.results.testDir(test), part);
   }
 
   event(event: EventBody): void {

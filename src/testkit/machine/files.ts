@@ -1,11 +1,12 @@
 import { Readable, Writable } from 'node:stream';
 import { ask } from '../../control/ask.ts';
 import type { Agent } from '../../control/channel.ts';
+import { send } from '../../control/programs.ts';
 import type { AgentRequest, FileInfo } from '../../control/requests.ts';
 import { traced } from '../commands/errors.ts';
 import type { Scope } from '../scope/scope.ts';
 import type { MachineFiles } from '../types/machine.ts';
-import { receive, send, statIfThere } from './transfer.ts';
+import { receive, statIfThere } from './transfer.ts';
 
 /** More than a string can hold. */
 const MAX_READ_BYTES = 512 * 1024 * 1024;

@@ -1,4 +1,4 @@
-import { ask } from '../../control/ask.ts';
+import { ask, complete } from '../../control/ask.ts';
 import { type Agent, open } from '../../control/channel.ts';
 import type { Exit } from '../../control/requests.ts';
 import { within } from '../../util/waiting.ts';
@@ -38,12 +38,10 @@ export function createSession(scope: Scope, machine: string, agent: Agent, proce
       if (stdin !== undefined) channel.stdin.end(stdin);
       const onTimeout = (): Error =>
         new TimeoutError(`${machine}: ${summarize(command)}`, timeoutMs, describeOutput(textsOf(output, 8192)));
-      const { status } = await within(channel.result, { timeoutMs, signal, onTimeout });
-      await output.ended;
+      const { status } = await complete(channel, { timeoutMs, signal, onTimeout }, output.ended);
       if (status !== 0 && !quiet) scope.log(`${machine}: status ${status}`);
       return { status, ...textsOf(output) };
     } catch (error) {
-      channel.cancel();
       await within(output.ended, { timeoutMs: KILL_PATIENCE_MS, signal, onTimeout: () => new Error() }).catch(() => {});
       throw error;
     }

@@ -3,6 +3,9 @@ package files
 import (
 	"archive/tar"
 	"bufio"
+	"bytes"
+	"cmp"
+	"errors"
 	"fmt"
 	"io"
 	"io/fs"
@@ -16,58 +19,128 @@ import (
 	"labrig/agent/protocol"
 )
 
+// A file up to this size is read before its header is written, so it arrives as it was, however it changes meanwhile.
+const smallFileBytes = 1 << 20
+
+type fileChange struct {
+	Name   string `json:"name"`
+	Change string `json:"change"`
+	Size   int64  `json:"size"`
+}
+
+type packer struct {
+	archive *tar.Writer
+	changes []fileChange
+	start   bytes.Buffer
+}
+
 func Pack(c *protocol.Channel, r pathRequest) (any, error) {
 	root, err := filepath.EvalSymlinks(processes.AbsolutePath(r.Path))
 	if err != nil {
 		return nil, err
 	}
 	buffered := bufio.NewWriterSize(c, protocol.MaxChunkBytes)
-	archive := tar.NewWriter(buffered)
+	p := &packer{archive: tar.NewWriter(buffered), changes: []fileChange{}}
 	err = filepath.Walk(root, func(path string, info fs.FileInfo, err error) error {
-		if err != nil {
-			return err
-		}
 		name, _ := filepath.Rel(root, path)
 		switch {
 		case path != root:
 			name = "./" + name
+		case err != nil:
+			return err
 		case info.IsDir():
 			name = "./"
 		default:
 			name = filepath.Base(r.Path)
 		}
-		return packEntry(archive, path, name, info)
+		if err == nil {
+			err = p.add(path, name, info)
+		}
+		if path != root && hasVanished(err) {
+			p.changes = append(p.changes, fileChange{Name: name, Change: "vanished"})
+			return nil
+		}
+		return err
 	})
 	if err == nil {
-		err = archive.Close()
+		err = p.archive.Close()
 	}
 	if err == nil {
 		err = buffered.Flush()
 	}
-	return nil, err
+	return p.changes, err
 }
 
-func packEntry(archive *tar.Writer, path, name string, info fs.FileInfo) error {
-	// Sockets, pipes and devices mean nothing on another machine.
-	if info.Mode().Type()&^(fs.ModeDir|fs.ModeSymlink) != 0 {
+// It is gone, or something of another type has taken its name or that of its folder.
+func hasVanished(err error) bool {
+	return errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ENOTDIR) || errors.Is(err, syscall.ELOOP)
+}
+
+func (p *packer) add(path, name string, info fs.FileInfo) (err error) {
+	target := ""
+	switch info.Mode().Type() {
+	case 0:
+		return p.addFile(path, name)
+	case fs.ModeSymlink:
+		if target, err = os.Readlink(path); err != nil {
+			return fs.ErrNotExist
+		}
+	case fs.ModeDir:
+	default:
+		// Sockets, pipes and devices mean nothing on another machine.
 		return nil
 	}
-	target, _ := os.Readlink(path)
 	header, err := tar.FileInfoHeader(info, target)
 	if err != nil {
 		return err
 	}
 	header.Name = name
-	if err := archive.WriteHeader(header); err != nil || !info.Mode().IsRegular() {
-		return err
-	}
-	file, err := os.Open(path)
+	return p.archive.WriteHeader(header)
+}
+
+func (p *packer) addFile(path, name string) error {
+	file, err := os.OpenFile(path, os.O_RDONLY|syscall.O_NOFOLLOW|syscall.O_NONBLOCK, 0)
 	if err != nil {
 		return err
 	}
 	defer file.Close()
-	// A log may grow meanwhile.
-	return protocol.CopyInChunks(archive, io.LimitReader(file, header.Size))
+	info, err := file.Stat()
+	if err != nil || !info.Mode().IsRegular() {
+		return cmp.Or(err, fs.ErrNotExist)
+	}
+	header, err := tar.FileInfoHeader(info, "")
+	if err != nil {
+		return err
+	}
+	header.Name = name
+	p.start.Reset()
+	if _, err := p.start.ReadFrom(io.LimitReader(file, min(header.Size, smallFileBytes))); err != nil {
+		return err
+	}
+	if p.start.Len() < smallFileBytes {
+		header.Size = int64(p.start.Len())
+	}
+	if err := p.archive.WriteHeader(header); err != nil {
+		return err
+	}
+	rest := &io.LimitedReader{R: io.MultiReader(&p.start, file), N: header.Size}
+	if err := protocol.CopyInChunks(p.archive, rest); err != nil {
+		return err
+	}
+	if size := header.Size - rest.N; size < info.Size() {
+		p.changes = append(p.changes, fileChange{name, "shrank", size})
+	} else if now, err := file.Stat(); err == nil && now.Size() > size {
+		p.changes = append(p.changes, fileChange{name, "grew", size})
+	}
+	// The header has promised its size.
+	return protocol.CopyInChunks(p.archive, io.LimitReader(zeros{}, rest.N))
+}
+
+type zeros struct{}
+
+func (zeros) Read(into []byte) (int, error) {
+	clear(into)
+	return len(into), nil
 }
 
 func Unpack(c *protocol.Channel, r pathRequest) (any, error) {
