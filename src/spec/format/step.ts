@@ -1,9 +1,33 @@
 import type { Step, StepAction } from '../../model/spec.ts';
+import { UsageError } from '../../util/errors.ts';
 import { parsePercent, parseRate } from '../../util/units.ts';
-import { compact, type Fields, record } from '../reader/map-shapes.ts';
-import { choice, convert, doc, forms, listOf, named, oneOrMore, type Shape, text } from '../reader/shapes.ts';
+import { byKey, compact, type Fields, mapOf, record } from '../reader/map-shapes.ts';
+import {
+  choice,
+  convert,
+  doc,
+  forms,
+  listOf,
+  named,
+  oneOrMore,
+  type Shape,
+  scalar,
+  text,
+  verbatim,
+} from '../reader/shapes.ts';
 import { check } from './check.ts';
-import { command, duration, flag, integer, machineOrRole, pathTo, quantity, reference, timeout } from './values.ts';
+import {
+  command,
+  duration,
+  flag,
+  integer,
+  machineOrRole,
+  pathTo,
+  quantity,
+  reference,
+  timeout,
+  variableName,
+} from './values.ts';
 
 type Action = Shape<StepAction & { timeoutMs?: number }>;
 
@@ -95,27 +119,47 @@ const heal: Action = convert(
   () => ({ kind: 'heal' }),
 );
 
+function runsCommand(action: StepAction): boolean {
+  return action.kind === 'parallel' || 'command' in (action.kind === 'wait' ? action.check : action);
+}
+
 function stepOf(actions: Record<string, Action>, on: Shape<string[]>, what: string): Shape<Step> {
   const options = {
     on,
     background: doc('Goes on to the next step without waiting for this one.', flag),
     'may-fail': doc('A failure of this step is not a failure of the whole.', flag),
     timeout,
+    user: doc("Who runs the command: a name, a number or USER:GROUP. Default: the machine's user.", text),
+    cwd: doc("Where the command runs. Default: the machine's working directory.", text),
+    env: doc('More environment variables for the command.', convert(mapOf(variableName, verbatim), byKey)),
   };
   const keys = Object.keys(actions);
   const fields = record<Record<string, Shape<unknown>>>(what, { ...actions, ...options }, { exactlyOne: keys });
-  const long = convert(fields, (values, at) => {
+  const long = convert(fields, (values, at, context) => {
     // The actions and the options were read as one map, and are told apart again by their keys.
     const {
       on = [],
       background = false,
       'may-fail': mayFail = false,
       timeout: timeoutMs,
+      user,
+      cwd,
+      env,
     } = values as Fields<typeof options>;
     const action = keys.map((key) => (values as Fields<typeof actions>)[key]).find((one) => one !== undefined);
-    return (
-      action && compact<Step>({ ...action, on, background, mayFail, timeoutMs: action.timeoutMs ?? timeoutMs, at })
-    );
+    if (!action) return undefined;
+    const process = compact({ user, cwd, env });
+    const [key] = Object.keys(process);
+    if (key !== undefined && !runsCommand(action))
+      return context.report(
+        at,
+        `"${key}" is for a step that runs a command`,
+        'Those are run, start, a wait for a command, and parallel.',
+      );
+    if (action.kind === 'power' && on.length > 0)
+      return context.report(at, `"${action.action}" names its machines itself, so it takes no "on"`);
+    const step = { ...action, on, background, mayFail, timeoutMs: action.timeoutMs ?? timeoutMs, ...process, at };
+    return compact<Step>(step);
   });
   const short = convert(text, (line, at): Step => {
     const action: StepAction = line === 'heal' && 'heal' in actions ? { kind: 'heal' } : { kind: 'run', command: line };
@@ -143,6 +187,16 @@ function machineActions(steps: Shape<Step[]>): Record<string, Action> {
   };
 }
 
+function powerActions(machines: Shape<string[]>): Record<string, Action> {
+  const power = (action: 'reboot' | 'crash' | 'boot'): Action =>
+    convert(machines, (machines) => ({ kind: 'power', action, machines }));
+  return {
+    reboot: doc('Shuts machines down in order, boots them, and waits until they are ready.', power('reboot')),
+    crash: doc("Cuts machines' power.", power('crash')),
+    boot: doc('Boots machines that are off, and waits until they are ready.', power('boot')),
+  };
+}
+
 const LAB_ACTIONS = {
   barrier: doc('Waits until `count` parties have reached the barrier of this name.', barrier),
   partition: doc('Cuts two groups of machines off from each other.', partition),
@@ -157,7 +211,7 @@ const places = doc(
 );
 
 export const testSteps: Shape<Step[]> = named('testSteps', 'a list of steps', () =>
-  listOf(stepOf({ ...machineActions(testSteps), ...LAB_ACTIONS }, places, 'a step')),
+  listOf(stepOf({ ...machineActions(testSteps), ...powerActions(side), ...LAB_ACTIONS }, places, 'a step')),
 );
 
 const nowhereElse: Shape<string[]> = {
@@ -171,6 +225,17 @@ const nowhereElse: Shape<string[]> = {
     ),
 };
 
+const ownMachine = scalar(
+  'true',
+  (value): string[] => {
+    if (value === 'true') return [];
+    throw new UsageError("a state's steps act on the machine that needs the state, so they name none", {
+      remedy: `Write "true" in place of "${value}".`,
+    });
+  },
+  { enum: [true, 'true'] },
+);
+
 export const recipeSteps: Shape<Step[]> = named('recipeSteps', 'a list of steps', () =>
-  listOf(stepOf(machineActions(recipeSteps), nowhereElse, "a state's step")),
+  listOf(stepOf({ ...machineActions(recipeSteps), ...powerActions(ownMachine) }, nowhereElse, "a state's step")),
 );

@@ -1,6 +1,7 @@
-import { mkdir, writeFile } from 'node:fs/promises';
-import { dirname, posix, resolve } from 'node:path';
+import { writeFileSync } from 'node:fs';
+import { posix, resolve } from 'node:path';
 import type { Agent } from '../../control/channel.ts';
+import { prepareTarget } from '../../util/host-files.ts';
 import { toScript } from '../commands/command.ts';
 import { addressOf, learnAddresses, machineEnv, machineParams } from '../commands/environment.ts';
 import { traced } from '../commands/errors.ts';
@@ -14,7 +15,7 @@ import { createFiles } from './files.ts';
 import { createSession } from './session.ts';
 import { spawnProcess } from './spawn.ts';
 import { download, upload } from './transfer.ts';
-import { waitForCommand, waitForCondition, waitForPort } from './waits.ts';
+import { waitForCommand, waitForCondition, waitForPort, waitForService } from './waits.ts';
 
 const DEFAULT_SNAPSHOT = 'default';
 
@@ -59,14 +60,21 @@ export function createMachine(scope: Scope, name: string): Machine {
       act(`start ${toScript(command)}`, async () => {
         const env = machineEnv(scope, name);
         await actions.startup(name, { start: command, env });
-        if (ready) await actions.startup(name, { wait: { ...ready, timeoutMs: toMs(timeout, DEFAULT_WAIT_MS) }, env });
+        if (ready)
+          await waitForService(scope, name, {
+            wait: { ...ready, timeoutMs: toMs(timeout, DEFAULT_WAIT_MS) },
+            starts: 1,
+            env,
+          });
       }),
     waitUntil: waitUntil as Machine['waitUntil'],
     waitForPort: (port, options) => traced(name, () => waitForPort(scope, name, agent, port, options)),
     upload: (from, to) => act(`upload ${from} to ${to}`, () => upload(agent, hostPath(scope, from), to, scope.signal)),
     download: (from, to = posix.basename(from)) =>
       act(`download ${from}`, () =>
-        download(agent, from, resolve(scope.outputDir, to) + (to.endsWith('/') ? '/' : ''), scope.signal),
+        download(agent, from, resolve(scope.outputDir, to) + (to.endsWith('/') ? '/' : ''), scope.signal, (text) =>
+          scope.log(`${name}: ${text}`),
+        ),
       ),
     reboot: () => act('reboot', () => actions.reboot(name)),
     crash: () => act('crash', () => actions.crash(name)),
@@ -79,8 +87,7 @@ export function createMachine(scope: Scope, name: string): Machine {
       act(`screenshot ${file}`, async () => {
         const path = resolve(scope.outputDir, file);
         const png = await actions.screenshot(name);
-        await mkdir(dirname(path), { recursive: true });
-        await writeFile(path, png, 'base64');
+        writeFileSync(prepareTarget(path), png, 'base64');
         return path;
       }),
     sendKeys: (...chords) => act(`press ${chords.length} keys`, () => actions.sendKeys(name, chords.flat())),

@@ -1,6 +1,8 @@
 import { inspect } from 'node:util';
 import { ask } from '../../control/ask.ts';
 import { type Agent, MACHINE_DOWN } from '../../control/channel.ts';
+import { describeCheck } from '../../control/readiness.ts';
+import type { StartupAction } from '../../model/spec.ts';
 import { codeOf, messageOf } from '../../util/errors.ts';
 import { poll } from '../../util/waiting.ts';
 import { summarize, toScript } from '../commands/command.ts';
@@ -9,6 +11,33 @@ import { DEFAULT_WAIT_MS, toMs } from '../scope/duration.ts';
 import type { Scope } from '../scope/scope.ts';
 import type { Command, Session, WaitOptions } from '../types/machine.ts';
 import { Verdict } from '../verdicts/verdict.ts';
+
+const REPORT_PATIENCE_MS = 5000;
+
+/** Makes an attempt count as one in vain if a reboot cuts it short. On a machine that stays off, it still fails. */
+function throughReboots<T>(scope: Scope, machine: string, attempt: () => Promise<T>): () => Promise<T | undefined> {
+  return () =>
+    attempt().catch(async (error: unknown) => {
+      const mayReboot = codeOf(error) === MACHINE_DOWN && scope.lab.machines.some(({ name }) => name === machine);
+      if (mayReboot && (await scope.lab.actions.awaitBoot(machine))) return undefined;
+      throw error;
+    });
+}
+
+/** Waits for the services started last, and has the machine do so again whenever it starts them again. */
+export async function waitForService(
+  scope: Scope,
+  machine: string,
+  action: Extract<StartupAction, { wait: unknown }>,
+): Promise<void> {
+  const { timeoutMs = DEFAULT_WAIT_MS } = action.wait;
+  const attempt = throughReboots(scope, machine, async () =>
+    scope.lab.actions.startup(machine, action).then(() => true),
+  );
+  const onTimeout = (): Error => new TimeoutError(`${machine}: waiting for ${describeCheck(action.wait)}`, timeoutMs);
+  // The machine keeps the time itself, and says what it last saw. This deadline is for one that does not stay up.
+  await poll(attempt, { timeoutMs: timeoutMs + REPORT_PATIENCE_MS, signal: scope.signal, onTimeout });
+}
 
 export async function waitForCommand(
   scope: Scope,
@@ -33,10 +62,10 @@ export async function waitForCommand(
       throw error instanceof TimeoutError ? onTimeout() : error;
     }
   };
-  return poll(attempt, { timeoutMs, signal: scope.signal, onTimeout });
+  return poll(throughReboots(scope, machine, attempt), { timeoutMs, signal: scope.signal, onTimeout });
 }
 
-/** A condition that throws is tried again, unless the machine is down or the test has had its verdict. */
+/** A condition that throws is tried again, unless the machine is off or the test has had its verdict. */
 export function waitForCondition<T>(
   scope: Scope,
   machine: string,
@@ -57,7 +86,7 @@ export function waitForCondition<T>(
     }
   };
   const onTimeout = (): Error => new TimeoutError(`${machine}: waiting for a condition`, timeoutMs, lastSeen);
-  return poll(attempt, { timeoutMs, signal: scope.signal, onTimeout });
+  return poll(throughReboots(scope, machine, attempt), { timeoutMs, signal: scope.signal, onTimeout });
 }
 
 export async function waitForPort(
@@ -72,9 +101,6 @@ export async function waitForPort(
   const timeoutMs = toMs(timeout, DEFAULT_WAIT_MS);
   const onTimeout = (): Error =>
     new TimeoutError(`${machine}: waiting for port ${port}`, timeoutMs, '; nothing listens on it');
-  await poll(async () => (await ask<boolean>(agent, { op: 'listening', port }, { signal })) || undefined, {
-    timeoutMs,
-    signal,
-    onTimeout,
-  });
+  const attempt = async () => (await ask<boolean>(agent, { op: 'listening', port }, { signal })) || undefined;
+  await poll(throughReboots(scope, machine, attempt), { timeoutMs, signal, onTimeout });
 }

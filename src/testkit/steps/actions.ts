@@ -1,10 +1,12 @@
+import type { Agent } from '../../control/channel.ts';
 import { awaitReady, describeCheck } from '../../control/readiness.ts';
-import type { Check, Command, Params, Step } from '../../model/spec.ts';
+import type { Step } from '../../model/spec.ts';
 import { messageOf, UsageError } from '../../util/errors.ts';
 import { barrierFor } from '../barriers/barriers.ts';
 import { toScript } from '../commands/command.ts';
 import { machineEnv } from '../commands/environment.ts';
 import { describeEnd, runCommand } from '../commands/run-command.ts';
+import { waitForService } from '../machine/waits.ts';
 import { DEFAULT_WAIT_MS } from '../scope/duration.ts';
 import type { TaskRun } from '../streams/task.ts';
 import { programOf } from '../streams/work.ts';
@@ -13,8 +15,8 @@ import { programOf } from '../streams/work.ts';
 export type PlacedStep = Extract<Step, { kind: 'run' | 'start' | 'copy' | 'wait' | 'barrier' }>;
 
 export type StepTarget = Pick<TaskRun, 'scope' | 'stream' | 'place'> & {
-  /** The machines on which a `start` step has run. */
-  readonly started: Set<string>;
+  /** By machine: how many `start` steps came in a row, and whether a `wait` has followed them. */
+  readonly started: Map<string, { count: number; awaited: boolean }>;
 };
 
 export function describeStep(step: PlacedStep): string {
@@ -28,46 +30,60 @@ export function taskNameOf(step: PlacedStep): string {
   return step.kind === 'run' ? programOf(step.command) : step.kind;
 }
 
-function envOf({ scope, place, stream }: StepTarget): Record<string, string> {
-  return machineEnv(scope, place.machine ?? stream);
+type StepOf<Kind> = Extract<Step, { kind: Kind }>;
+
+function processOf({ scope, place, stream }: StepTarget, { user, cwd, env }: Step) {
+  return { user, cwd, env: { ...machineEnv(scope, place.machine ?? stream), ...env } };
 }
 
-async function run(target: StepTarget, command: Command): Promise<void> {
-  const end = await runCommand(target.scope, target.place.agent, command, { env: envOf(target) });
-  if (end.status !== 0) throw new Error(describeEnd(command, end));
+function isMachine({ scope, place }: StepTarget): boolean {
+  return scope.root.lab.machines.some(({ name }) => name === place.machine);
 }
 
-async function start(target: StepTarget, command: Command): Promise<void> {
+async function run(target: StepTarget, step: StepOf<'run'>): Promise<void> {
+  const { scope, place } = target;
+  const { env, ...identity } = processOf(target, step);
+  const agent: Agent = { connect: (request, receive) => place.agent.connect({ ...request, ...identity }, receive) };
+  const end = await runCommand(scope, agent, step.command, { env });
+  if (end.status !== 0) throw new Error(describeEnd(step.command, end));
+}
+
+async function start(target: StepTarget, step: StepOf<'start'>): Promise<void> {
   const { scope, place, stream, started } = target;
-  if (!scope.root.lab.machines.some(({ name }) => name === place.machine)) {
+  if (!isMachine(target)) {
     throw new UsageError(`"start" needs a machine, and ${stream} is none: use "run" with "background: true"`);
   }
-  await scope.lab.actions.startup(place.id, { start: command, env: envOf(target) });
-  started.add(place.id);
+  await scope.lab.actions.startup(place.id, { start: step.command, ...processOf(target, step) });
+  const before = started.get(place.id);
+  started.set(place.id, { count: before?.awaited === false ? before.count + 1 : 1, awaited: false });
 }
 
-async function wait(target: StepTarget, check: Check, timeoutMs: number): Promise<void> {
+async function wait(target: StepTarget, step: StepOf<'wait'>): Promise<void> {
   const { scope, place, started } = target;
-  const env = envOf(target);
-  const recorded = (): Promise<void> => scope.lab.actions.startup(place.id, { wait: { ...check, timeoutMs }, env });
+  const check = { ...step.check, timeoutMs: step.timeoutMs ?? DEFAULT_WAIT_MS };
+  const process = processOf(target, step);
+  const starts = started.get(place.id);
   // What tells that a service is up must be waited for again whenever the service starts again.
-  if (started.has(place.id)) return recorded();
-  const party: Params = scope.task === undefined ? {} : { LAB_PARTY: scope.task };
-  await awaitReady(place.agent, { ...check, timeoutMs }, { env: { ...env, ...party }, signal: scope.signal });
+  if (starts) {
+    starts.awaited = true;
+    return waitForService(scope, place.id, { wait: check, starts: starts.count, ...process });
+  }
+  const env = { ...process.env, ...(scope.task !== undefined && { LAB_PARTY: scope.task }) };
+  await awaitReady(place.agent, check, { ...process, env, signal: scope.signal, throughBoots: isMachine(target) });
 }
 
 export async function performStep(target: StepTarget, step: PlacedStep): Promise<void> {
   const { scope, place, stream } = target;
   switch (step.kind) {
     case 'run':
-      return run(target, step.command);
+      return run(target, step);
     case 'start':
-      return start(target, step.command);
+      return start(target, step);
     case 'wait':
-      return wait(target, step.check, step.timeoutMs ?? DEFAULT_WAIT_MS);
+      return wait(target, step);
     case 'copy': {
       const { upload } = await import('../machine/transfer.ts');
-      return upload(place.agent, step.from, step.to, scope.signal).catch((error: unknown) => {
+      return upload(place.agent, step.from, step.to, scope.signal, { asInput: true }).catch((error: unknown) => {
         throw new Error(`cannot ${describeStep(step)}: ${messageOf(error)}`, { cause: error });
       });
     }

@@ -1,7 +1,7 @@
 import { basename } from 'node:path';
 import type { Step } from '../../model/spec.ts';
 import { messageOf, UsageError } from '../../util/errors.ts';
-import { within } from '../../util/waiting.ts';
+import { allFinished, within } from '../../util/waiting.ts';
 import { barrierFor, barriersOf } from '../barriers/barriers.ts';
 import type { Scope } from '../scope/scope.ts';
 import { openPlace } from '../streams/places.ts';
@@ -15,7 +15,8 @@ type Running = Promise<Verdict | undefined>;
 
 function failed(step: Step, reason: string, stream?: string): Verdict {
   const where = `${basename(step.at.file)}:${step.at.line}`;
-  return new Verdict('FAIL', `step at ${where} failed${stream ? ` on ${stream}` : ''}: ${reason}`, { at: step.at });
+  const cause = reason.startsWith(`${stream}: `) ? reason.slice(`${stream}: `.length) : reason;
+  return new Verdict('FAIL', `step at ${where} failed${stream ? ` on ${stream}` : ''}: ${cause}`, { at: step.at });
 }
 
 function reasonOf(task: StreamTask): string {
@@ -29,7 +30,7 @@ function isPlaced(step: Step): step is PlacedStep {
 class StepRunner {
   readonly #scope: Scope;
   readonly #registry: TaskRegistry;
-  readonly #started = new Set<string>();
+  readonly #started: StepTarget['started'] = new Map();
   readonly #stepOf = new Map<StreamTask, Step>();
   readonly #background: Running[] = [];
 
@@ -84,6 +85,7 @@ class StepRunner {
     }
     if (step.kind === 'parallel') return this.#together(step, step.steps);
     if (step.kind === 'join') await this.#limit(step, Promise.all(this.#background));
+    else if (step.kind === 'power') await this.#limit(step, this.#power(step));
     else await this.#fault(step);
     return undefined;
   }
@@ -132,12 +134,24 @@ class StepRunner {
     const all = steps.map((step) => {
       const on = step.on.length > 0 ? step.on : parent.on;
       const timeoutMs = step.timeoutMs ?? parent.timeoutMs;
-      return this.#launch({ ...step, on, timeoutMs, mayFail: step.mayFail || parent.mayFail }, true);
+      const process = {
+        user: step.user ?? parent.user,
+        cwd: step.cwd ?? parent.cwd,
+        env: { ...parent.env, ...step.env },
+      };
+      return this.#launch({ ...step, ...process, on, timeoutMs, mayFail: step.mayFail || parent.mayFail }, true);
     });
     const firstFailure = new Promise<Verdict>((resolve) => {
       for (const running of all) void running.then((verdict) => verdict && resolve(verdict));
     });
     return Promise.race([firstFailure, Promise.all(all).then((ends) => ends.find(Boolean))]);
+  }
+
+  async #power(step: Extract<Step, { kind: 'power' }>): Promise<void> {
+    const { lab } = this.#scope;
+    const machines = this.#targets({ ...step, on: step.machines });
+    this.#scope.log(`[${machines.join(', ')}] ${step.action}`);
+    await allFinished(machines.map((name) => lab.actions[step.action === 'boot' ? 'start' : step.action](name)));
   }
 
   async #fault(step: Step): Promise<void> {
