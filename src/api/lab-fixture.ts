@@ -3,10 +3,12 @@ import { join, resolve } from 'node:path';
 import type { Emit } from '../model/events.ts';
 import type { LabSpec } from '../model/spec.ts';
 import { publishPorts } from '../network/ports.ts';
+import { stamp } from '../runner/event-bus.ts';
 import { type CheckedOutLab, openLabSource } from '../runner/lab-source.ts';
 import { resolveSettings } from '../settings/resolve.ts';
 import { createLabApi } from '../testkit/lab-api.ts';
 import { UsageError } from '../util/errors.ts';
+import { maskError } from '../util/secrets.ts';
 import { Listener } from './listener.ts';
 import { readLab } from './read-lab.ts';
 import type { Lab, LabInput, LabOptions, LabStates } from './types.ts';
@@ -60,14 +62,14 @@ export async function openLabFixture(input: LabInput, options: Omit<LabOptions, 
   const settings = resolveSettings({ flags, cwd });
   const { spec } = await readLab(input, cwd);
   const { signal, onEvent: tell } = new Listener(onEvent, outer);
-  const emit: Emit = (event) => tell({ ...event, time: Date.now() });
+  const emit: Emit = (event) => tell(stamp(event));
   signal.throwIfAborted();
   // Filters choose among a job's tests, and one in a config file must not change which states a lab starts in.
   const source = await openLabSource(spec, { ...settings, only: [], no: [] }, { emit, signal });
   return {
     signal,
     async acquire(states) {
-      const checkedOut = await source.take({ states });
+      const checkedOut = await source.take({ states }).catch((error: unknown) => Promise.reject(maskError(error)));
       try {
         return await toLab(checkedOut, spec, join(settings.resultsDir, `lab-${randomBytes(4).toString('hex')}`), emit);
       } catch (error) {

@@ -60,6 +60,8 @@ export interface StateNode {
   name: string;
   machine: string;
   parentKey?: string;
+  /** What sets it apart from other states of this name and machine, such as `version=15`. */
+  variant?: string;
   cached: boolean;
 }
 
@@ -101,6 +103,7 @@ export type EventBody =
       work: string;
       kind: 'image' | 'state' | 'transfer' | 'machines';
       title: string;
+      variant?: string;
       reason?: string;
     }
   | { type: 'work-progress'; work: string; text: string; fraction?: number }

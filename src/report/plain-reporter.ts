@@ -1,5 +1,6 @@
-import type { LabEvent } from '../model/events.ts';
-import { firstLine, formatDuration, plural, shorten } from '../util/words.ts';
+import type { LabEvent, Outcome } from '../model/events.ts';
+import { isFailure } from '../util/status.ts';
+import { firstLine, formatDuration, headline, plural, shorten } from '../util/words.ts';
 import type { JobRecord } from './record/job-record.ts';
 import type { EventOf } from './record/test-record.ts';
 import { describePing } from './text/describe.ts';
@@ -8,9 +9,18 @@ import { noticeLines } from './text/summary.ts';
 
 const PROGRESS_INTERVAL_MS = 10_000;
 const TOLD_SKIPS = 3;
+/** Of a long reason, this much of each end. */
+const KEPT_OF_SKIP = 250;
 const LABEL_WIDTH = 9;
 
 const labelled = (label: string, ...rest: Span[]): Line => [faint(label.padEnd(LABEL_WIDTH)), ...rest];
+
+/** The summary explains a failure in full. A test that did not run has only this line, so its cause must be in it. */
+function inOneLine({ status, reason = '' }: Outcome): string {
+  if (isFailure(status)) return shorten(firstLine(reason), 160);
+  const line = headline(reason);
+  return line.length > 2 * KEPT_OF_SKIP ? `${line.slice(0, KEPT_OF_SKIP)} … ${line.slice(-KEPT_OF_SKIP)}` : line;
+}
 
 /** Tells a job's story in a few lines. What every test repeats, such as a restore or a good ping_all, is told once. */
 export class PlainReporter {
@@ -141,7 +151,7 @@ export class PlainReporter {
     const total = String(this.#job.tests.size);
     const place = `${String(this.#ended.add(test).size).padStart(total.length)}/${total} `;
     const took = ` (${formatDuration(durationMs)}${flaky ? `, flaky: attempt ${attempts}` : ''})`;
-    const reason = outcome.reason ? `: ${shorten(firstLine(outcome.reason), 160)}` : '';
+    const reason = outcome.reason ? `: ${inOneLine(outcome)}` : '';
     const status = span(STATUS_STYLE[outcome.status].tone, `${outcome.status} `.padEnd(LABEL_WIDTH));
     return [status, faint(place), this.#nameOf(test), faint(took), reason];
   }

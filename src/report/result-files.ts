@@ -15,9 +15,17 @@ export function writeResultFiles(job: JobRecord, dir: string): void {
   replaceFile(join(dir, 'results.html'), htmlPage(job, dir));
 }
 
+const PROBLEMS: Record<string, string> = {
+  EROFS: 'the file system is read-only',
+  EACCES: 'you have no permission to write there',
+  EPERM: 'writing there is not permitted',
+  ENOTDIR: 'a file stands where a folder is needed',
+};
+
 export function cannotWrite(dir: string, cause: unknown): SetupError {
   const isFull = ['ENOSPC', 'EDQUOT'].includes(codeOf(cause) ?? '');
-  return new SetupError(`cannot write results to ${dir}: ${isFull ? 'the disk is full' : messageOf(cause)}`, {
+  const problem = PROBLEMS[codeOf(cause) ?? ''] ?? messageOf(cause);
+  return new SetupError(`cannot write results to ${dir}: ${isFull ? 'the disk is full' : problem}`, {
     remedy: isFull
       ? 'Make room, or choose another disk with --results-dir. `lab report` then rebuilds what was recorded.'
       : 'Choose another folder with --results-dir.',

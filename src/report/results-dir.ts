@@ -2,6 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { mkdir, rename, rm, symlink, writeFile } from 'node:fs/promises';
 import { join, resolve } from 'node:path';
 import type { LabEvent, Reporter } from '../model/events.ts';
+import { prepareTarget } from '../util/host-files.ts';
 import { LogWriter } from './log-writer.ts';
 import { JobRecord } from './record/job-record.ts';
 import { cannotWrite, writeResultFiles } from './result-files.ts';
@@ -25,7 +26,8 @@ export async function openResults(resultsDir: string): Promise<Results> {
   const name = `job-${new Date().toISOString().slice(0, 19).replaceAll(':', '.')}-${id.slice(0, 7)}`;
   const dir = resolve(resultsDir, name);
   try {
-    await mkdir(join(dir, 'test-results'), { recursive: true });
+    // A recursive mkdir would report a folder that cannot be written to as one that is missing.
+    await mkdir(prepareTarget(join(dir, 'test-results')));
     await writeFile(join(dir, 'id'), `${id}\n`);
   } catch (error) {
     throw cannotWrite(resultsDir, error);

@@ -55,7 +55,11 @@ async function ensureRunning(
   const { context } = provider;
   const { name } = plan.lab;
   const plans = await provider.cache.machinePlans(start);
-  const machines = plans.map(({ machine, state }) => [portableMachine(machine.spec), machine.fingerprint, state]);
+  const machines = plans.map(({ machine, state }) => [
+    portableMachine(machine.spec),
+    machine.fingerprint,
+    state && { name: state.name, image: state.image },
+  ]);
   const note = { content: digest([plan.layout, machines]) };
   const publish = async (lab: RunningLab): Promise<void> => {
     const specs = start.machines.map(({ spec }) => spec);

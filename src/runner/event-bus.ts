@@ -1,9 +1,29 @@
-import { EVENTS_VERSION, type EventBody, type Phase, type Reporter, type TestRef } from '../model/events.ts';
+import {
+  EVENTS_VERSION,
+  type EventBody,
+  type LabEvent,
+  type Phase,
+  type Reporter,
+  type TestRef,
+} from '../model/events.ts';
 import type { Settings } from '../settings/types.ts';
+import { mask, maskData } from '../util/secrets.ts';
 import type { LabPlan } from './job-plan.ts';
 
 const PHASES: readonly Phase[] = ['images', 'states', 'machines', 'ping_all', 'tests', 'clean-up'];
 const TESTS_PER_EVENT = 1000;
+
+/** These hold labrig's own names and numbers, which a short secret must not garble. */
+const NOT_MASKED = new Set(
+  `type status stage phase level kind test task copy work id tests lab layout machine addresses report states
+  resultsDir target labFile keptCopy`.split(/\s+/),
+);
+
+/** An event as it leaves labrig: with its time, and without secrets. */
+export function stamp(body: EventBody): LabEvent {
+  const time = Date.now();
+  return body.type === 'log' ? { ...body, text: mask(body.text), time } : { ...maskData(body, NOT_MASKED), time };
+}
 
 export interface JobIdentity {
   id: string;
@@ -30,7 +50,7 @@ export class EventBus {
       if (PHASES.indexOf(body.phase) <= this.#phase) return;
       this.#phase = PHASES.indexOf(body.phase);
     }
-    const event = { ...body, time: Date.now() };
+    const event = stamp(body);
     for (const reporter of this.#reporters) reporter.onEvent(event);
   };
 

@@ -3,6 +3,7 @@ import type { Layout } from '../model/layout.ts';
 import type { LabSpec, Params } from '../model/spec.ts';
 import type { TestCase } from '../model/test-case.ts';
 import { planLayout } from '../network/layout.ts';
+import { ineffectiveKeyHints } from '../selection/ineffective-keys.ts';
 import { loadTests } from '../selection/select.ts';
 import type { Settings } from '../settings/types.ts';
 import { readRequirement } from '../spec/format/requirement.ts';
@@ -12,6 +13,7 @@ import { poolRepository } from '../states/pool.ts';
 import { UsageError } from '../util/errors.ts';
 import { suggest } from '../util/problems.ts';
 import { buildsUsedBy, type PlannedTest, planTests } from './plan.ts';
+import { readSecrets, withoutSecrets, withSecrets } from './secrets.ts';
 
 /** A lab with what is needed to work out its states. No engine is involved. */
 export interface LabPlan {
@@ -19,6 +21,8 @@ export interface LabPlan {
   layout: Layout;
   inputs: Inputs;
   graph: StateGraph;
+  /** Their values. The tests that the plan gives have them among their parameters. */
+  secrets: Params;
   /** The tests that the filters select, in list order. */
   select(): Iterable<TestCase>;
   resolveTest(name: string, params: Params): TestCase;
@@ -30,15 +34,26 @@ export interface JobPlan extends LabPlan {
   totalTests: number;
 }
 
-export function planLab(lab: LabSpec, settings: Pick<Settings, 'only' | 'no' | 'param'>, emit: Emit): LabPlan {
+/** A caller that runs nothing and needs no state's key can do without `secrets`. */
+export function planLab(
+  lab: LabSpec,
+  settings: Pick<Settings, 'only' | 'no' | 'param'>,
+  emit: Emit,
+  secrets = readSecrets(lab),
+): LabPlan {
   const { only, no, param: params } = settings;
+  // A clash must be found before the parameters of the command line are written anywhere.
+  withSecrets({ ...lab.params, ...params }, secrets);
+  const complete = (test: TestCase): TestCase =>
+    lab.secrets ? { ...test, params: withSecrets(test.params, secrets) } : test;
+  for (const text of ineffectiveKeyHints(lab)) emit({ type: 'notice', level: 'info', text });
   const layout = planLayout(lab);
   const catalog = loadTests(lab, { onWarning: (text) => emit({ type: 'notice', level: 'warning', text }) });
   const inputs = createInputs(lab);
   const knownSavers = new Map<string, TestCase[]>();
   const savers = (state: string, machine: string): TestCase[] => {
     const key = JSON.stringify([state, machine]);
-    const found = knownSavers.get(key) ?? catalog.savers(state, machine, params);
+    const found = knownSavers.get(key) ?? catalog.savers(state, machine, params).map(complete);
     knownSavers.set(key, found);
     return found;
   };
@@ -47,8 +62,11 @@ export function planLab(lab: LabSpec, settings: Pick<Settings, 'only' | 'no' | '
     layout,
     inputs,
     graph: new StateGraph(lab, { savers, mentions: inputs.mentions }),
-    select: () => catalog.select({ only, no, params }),
-    resolveTest: (name, own) => catalog.resolve(name, { ...params, ...own }),
+    secrets,
+    *select() {
+      for (const test of catalog.select({ only, no, params })) yield complete(test);
+    },
+    resolveTest: (name, own) => complete(catalog.resolve(name, { ...params, ...withoutSecrets(own, secrets) })),
   };
 }
 
@@ -63,8 +81,14 @@ export async function planJob(lab: LabSpec, settings: Settings, emit: Emit): Pro
 }
 
 /** Every machine of the lab: as `test` has it, and otherwise fresh. */
-export function wholeLab({ lab, graph }: LabPlan, test?: Partial<TestCase>): Promise<Start> {
-  const fresh = { name: lab.name, states: {}, overrides: {}, params: lab.params, roles: lab.roles };
+export function wholeLab({ lab, graph, secrets }: LabPlan, test?: Partial<TestCase>): Promise<Start> {
+  const fresh = {
+    name: lab.name,
+    states: {},
+    overrides: {},
+    params: withSecrets(lab.params, secrets),
+    roles: lab.roles,
+  };
   return graph.startOf({ ...fresh, ...test, machines: lab.machines.map((machine) => machine.name) });
 }
 

@@ -6,7 +6,7 @@ import { openResults, type Results } from '../report/results-dir.ts';
 import type { Settings } from '../settings/types.ts';
 import { EXIT_SETUP, EXIT_TEST_FAILED, LabError, messageOf, UsageError } from '../util/errors.ts';
 import { clampDelay } from '../util/waiting.ts';
-import { formatDuration } from '../util/words.ts';
+import { formatDuration, headline } from '../util/words.ts';
 import type { Controls } from './controls.ts';
 import { EventBus } from './event-bus.ts';
 import { jobControls } from './job-controls.ts';
@@ -161,7 +161,7 @@ class JobRunner {
       const remedy = failure instanceof LabError ? failure.remedy : undefined;
       emit({ type: 'notice', level: 'error', text: messageOf(failure), remedy });
     }
-    this.#tracker.discardRest(`not run: ${messageOf(failure).split('\n')[0]}`, status === EXIT_SETUP);
+    this.#tracker.discardRest(`not run: ${headline(messageOf(failure))}`, status === EXIT_SETUP);
     if (!this.#options.interactive || controller.signal.aborted) {
       emit({ type: 'phase', phase: 'clean-up' });
       await this.#closeAccess();

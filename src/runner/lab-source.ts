@@ -8,6 +8,7 @@ import { UsageError } from '../util/errors.ts';
 import { suggest } from '../util/problems.ts';
 import { type LabPlan, planLab, standingStart, wholeLab } from './job-plan.ts';
 import { openRestoringProvider } from './restoring-provider.ts';
+import { withSecrets } from './secrets.ts';
 
 export interface LabRequest {
   /** By role or machine. Absent: as for `lab up --detach`. Empty: fresh machines. */
@@ -53,7 +54,7 @@ export async function openLabSource(
   let queue: Promise<unknown> = Promise.resolve();
   return {
     async take({ states, params: own } = {}) {
-      const params = { ...lab.params, ...settings.param, ...own };
+      const params = withSecrets({ ...lab.params, ...settings.param, ...own }, plan.secrets);
       const providing = queue.then(() => provide(states, params));
       queue = providing.catch(() => {});
       const start = await providing;

@@ -4,10 +4,11 @@ import { join, relative } from 'node:path';
 import type { RunContext } from '../context/run-context.ts';
 import type { Emit, Outcome } from '../model/events.ts';
 import type { StateCache } from '../states/cache.ts';
-import { type Build, buildsOf, describeState, type Start } from '../states/graph.ts';
+import { type Build, buildsOf, describeState, type Start, variantOf } from '../states/graph.ts';
 import type { PreparedTest } from '../testkit/execute.ts';
 import { messageOf } from '../util/errors.ts';
 import { withLock } from '../util/lock.ts';
+import { mask } from '../util/secrets.ts';
 import { allFinished } from '../util/waiting.ts';
 import type { CopyPool, PooledCopy } from './copy-pool.ts';
 import type { LabPlan } from './job-plan.ts';
@@ -69,7 +70,7 @@ export class StateBuilder {
     // A recipe is no test, so what it prints is progress; the end of it is kept for an error.
     const emit: Emit = (event) => {
       if (event.type === 'log') {
-        const lines = event.text.split('\n').slice(-TAIL_LINES);
+        const lines = mask(event.text).split('\n').slice(-TAIL_LINES);
         tail.push(...lines.map((line) => line.slice(0, MAX_LINE_LENGTH)));
         tail.splice(0, tail.length - TAIL_LINES);
         context.emit({ type: 'work-progress', work, text: tail.at(-1) ?? '' });
@@ -105,7 +106,8 @@ export class StateBuilder {
     const [first] = build.states;
     const work = first ? (await cache.record(first)).key : build.test.name;
     const reason = first && (await cache.whyMissing(first).catch(() => undefined));
-    context.emit({ type: 'work-start', work, kind: 'state', title: titleOf(build), reason });
+    const title = `state ${build.states.map(({ name, machine }) => `${name} of ${machine.name}`).join(' and ')}`;
+    context.emit({ type: 'work-start', work, kind: 'state', title, variant: first && variantOf(first), reason });
     return work;
   }
 
@@ -143,7 +145,10 @@ export class StateBuilder {
     const place = source ? ` at ${relative(this.#options.plan.lab.dir, source.file)}:${source.line}` : '';
     const maker = build.subject === undefined ? ` in the test ${build.test.shortname}` : '';
     const what = setupFailed ? 'failed' : 'was skipped';
-    return { reason: `${titleOf(build)} ${what}${maker}${place}: ${reason ?? status}`, setupFailed };
+    // A failed step says where it is, and on which machine, which for a recipe the title has said.
+    const [step = '', on] = (source && /^step at .+?:\d+ failed( on \S+)?: /.exec(reason ?? '')) || [];
+    const cause = (reason ?? status).slice(step.length);
+    return { reason: `${titleOf(build)} ${what}${maker}${place}${(maker && on) || ''}: ${cause}`, setupFailed };
   }
 }
 

@@ -5,6 +5,7 @@ import type { PreparedTest } from '../testkit/execute.ts';
 import { LabError, messageOf } from '../util/errors.ts';
 import { createSemaphore, type Permit } from '../util/semaphore.ts';
 import { isFailure } from '../util/status.ts';
+import { headline } from '../util/words.ts';
 import type { PooledCopy } from './copy-pool.ts';
 import { type LabPlan, wholeLab } from './job-plan.ts';
 import type { BuildFailure, LabProvider, Obstacle } from './lab-provider.ts';
@@ -22,7 +23,7 @@ export interface TestRunOptions {
   emit: Emit;
   /** Aborting it interrupts the round. */
   controller: AbortController;
-  /** CopyPool that stay up after the last test, for the dashboard. */
+  /** Copies that stay up after the last test, for the dashboard. */
   spareCopies: number;
   outputDir(test: string): string;
   /** Called before a test runs on a copy. What it gives is called after. */
@@ -227,7 +228,7 @@ export class TestRun {
     const halted = this.#signal.aborted && this.#halted();
     if (halted) return discarded(halted);
     const text = messageOf(error);
-    const reason = `the lab could not be set up: ${text.split('\n')[0]}`;
+    const reason = `the lab could not be set up: ${headline(text)}`;
     if (reason !== this.#lastComplaint) {
       this.#lastComplaint = reason;
       const remedy = error instanceof LabError ? error.remedy : undefined;

@@ -1,6 +1,7 @@
 import type { LabSpec } from '../model/spec.ts';
 import { planLayout } from '../network/layout.ts';
 import { type Problem, SpecError } from '../util/problems.ts';
+import { ineffectiveKeyHints } from './ineffective-keys.ts';
 import { loadTests } from './select.ts';
 
 /** Finds the mistakes that show only once addresses are given out and variants expanded. */
@@ -15,4 +16,5 @@ export function checkLab(lab: LabSpec, onWarning: (message: string) => void): vo
     }
   }
   if (problems.length > 0) throw new SpecError(problems);
+  for (const hint of ineffectiveKeyHints(lab)) onWarning(hint);
 }

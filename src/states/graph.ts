@@ -1,7 +1,12 @@
-import type { LabSpec, MachineOverride, MachineSpec, Params, StateSpec } from '../model/spec.ts';
+import { basename } from 'node:path';
+import type { ImageSource, LabSpec, MachineOverride, MachineSpec, Params, StateSpec } from '../model/spec.ts';
 import { DEFAULT_TEST_TIMEOUT_MS, type TestCase } from '../model/test-case.ts';
 import { paramsFor } from '../selection/params.ts';
+import { withDependencies } from '../spec/dependencies.ts';
 import { UsageError } from '../util/errors.ts';
+import { memoize } from '../util/memoize.ts';
+import { withVariant } from '../util/words.ts';
+import { describeVariants } from './variants.ts';
 
 /** The machines that something starts on. Equal starts are one object. */
 export interface Start {
@@ -15,6 +20,8 @@ export interface State {
   machine: MachineSpec;
   parent?: State;
   build: Build;
+  /** Every state of this name and machine, itself included. */
+  namesakes: State[];
 }
 
 /** What makes states: a recipe run on one machine, or a test with `saves`. */
@@ -45,6 +52,7 @@ export class StateGraph {
   readonly #machines: Map<string, MachineSpec>;
   readonly #starts = new Map<string, Start>();
   readonly #builds = new Map<string, Build>();
+  readonly #namesakes = memoize((_name: string): State[] => []);
   readonly #saversUnderWay: string[] = [];
 
   constructor(lab: LabSpec, sources: GraphSources) {
@@ -88,9 +96,10 @@ export class StateGraph {
 
   async #recipe(recipe: StateSpec, machine: string, user: StartRequest): Promise<Build> {
     const parent = recipe.from === undefined ? undefined : await this.#state(recipe.from, machine, user);
-    const override = user.overrides[machine];
-    const overrides = override ? { [machine]: override } : {};
-    const start = this.#start([machine], overrides, new Map(parent && [[machine, parent]]));
+    // Its program may not start without the machines that it comes after. Those start fresh, and are not saved.
+    const machines = withDependencies(this.#lab, machine, user.overrides);
+    const overrides = Object.fromEntries(Object.entries(user.overrides).filter(([name]) => machines.includes(name)));
+    const start = this.#start(machines, overrides, new Map(parent && [[machine, parent]]));
     // A recipe is given only what its key covers, so that it cannot go stale.
     const params = pick(paramsFor(user.params, machine, user.roles), await this.#sources.mentions(recipe));
     const identity = JSON.stringify([recipe.name, machine, overrides, parent?.build.id, params]);
@@ -157,7 +166,10 @@ export class StateGraph {
     const build: Build = { id: this.#builds.size, test, subject, start, states: [] };
     for (const { spec, state: parent } of start.machines) {
       const name = Object.hasOwn(test.saves, spec.name) ? test.saves[spec.name] : undefined;
-      if (name !== undefined) build.states.push({ name, machine: spec, parent, build });
+      if (name === undefined) continue;
+      const state = { name, machine: spec, parent, build, namesakes: this.#namesakes(`${name} ${spec.name}`) };
+      state.namesakes.push(state);
+      build.states.push(state);
     }
     this.#builds.set(identity, build);
     return build;
@@ -181,6 +193,44 @@ export function withAncestors(builds: Iterable<Build>): Build[] {
   return [...all].sort((a, b) => a.id - b.id);
 }
 
+/** What a state is built with, beside its recipe. */
+function factsOf({ build, machine, parent }: State): Params {
+  const { test, subject } = build;
+  const changes = Object.entries(test.overrides[machine.name] ?? {}).map(([key, value]) => {
+    if (key === 'source') return ['image', describeSource(machine.source)];
+    return [key, typeof value === 'string' ? value : JSON.stringify(value)];
+  });
+  const saver = subject === undefined && { test: test.shortname };
+  return {
+    ...(parent && factsOf(parent)),
+    ...saver,
+    ...test.params,
+    kind: machine.kind,
+    ...Object.fromEntries(changes),
+  };
+}
+
+function describeSource(source: ImageSource): string {
+  if (source.kind === 'guest') return 'guest';
+  if (source.kind === 'image') return source.ref;
+  return source.kind === 'disk'
+    ? basename(source.file)
+    : [basename(source.context), ...Object.values(source.args)].join(' ');
+}
+
+const knownVariants = new WeakMap<State[], { count: number; variants: Map<State, string> }>();
+
+/** What sets a state apart from others of its name and machine, such as `version=15`. */
+export function variantOf(state: State): string | undefined {
+  const { namesakes } = state;
+  let known = knownVariants.get(namesakes);
+  if (known?.count !== namesakes.length) {
+    known = { count: namesakes.length, variants: describeVariants(namesakes, () => '', factsOf) };
+    knownVariants.set(namesakes, known);
+  }
+  return known.variants.get(state);
+}
+
 export function describeState(state: State): string {
-  return `${state.name} of ${state.machine.name}`;
+  return withVariant(`${state.name} of ${state.machine.name}`, variantOf(state));
 }

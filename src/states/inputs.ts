@@ -1,9 +1,10 @@
 import { createHash } from 'node:crypto';
 import { createReadStream, type Stats } from 'node:fs';
-import { lstat, readdir, readFile, readlink, stat } from 'node:fs/promises';
+import { lstat, readFile, readlink, stat } from 'node:fs/promises';
 import { join, relative } from 'node:path';
 import type { LabSpec, StateSpec, Step } from '../model/spec.ts';
 import { messageOf, UsageError } from '../util/errors.ts';
+import { listInputs, portableMode } from '../util/input-files.ts';
 import { memoize } from '../util/memoize.ts';
 import { namesInModule, variablesIn } from './mentions.ts';
 
@@ -87,11 +88,11 @@ async function readTree(root: string): Promise<Content> {
   const hash = createHash('sha256');
   const names = new Set<string>();
   const visit = async (path: string, info: Stats): Promise<void> => {
-    hash.update(JSON.stringify([relative(root, path), info.mode, info.isFile() ? info.size : 0]));
+    hash.update(JSON.stringify([relative(root, path), portableMode(info.mode), info.isFile() ? info.size : 0]));
     if (info.isSymbolicLink()) {
       hash.update(JSON.stringify(await readlink(path)));
     } else if (info.isDirectory()) {
-      for (const name of (await readdir(path)).sort()) await visit(join(path, name), await lstat(join(path, name)));
+      for (const name of listInputs(path)) await visit(join(path, name), await lstat(join(path, name)));
     } else if (info.isFile() && info.size > MAX_SCRIPT_BYTES) {
       for await (const chunk of createReadStream(path, { highWaterMark: MAX_SCRIPT_BYTES })) hash.update(chunk);
     } else if (info.isFile()) {

@@ -1,7 +1,8 @@
-import { createHash } from 'node:crypto';
+import { createHash, scryptSync } from 'node:crypto';
 import { relative } from 'node:path';
 import type { Layout } from '../model/layout.ts';
-import type { LabSpec, MachineSpec, Step } from '../model/spec.ts';
+import type { LabSpec, MachineSpec, Params, Step } from '../model/spec.ts';
+import { memoize } from '../util/memoize.ts';
 import type { State } from './graph.ts';
 
 /** Of the keys, the labels and the images' contents. States of another format are never loaded. */
@@ -11,7 +12,7 @@ export const STATE_FORMAT = 1;
 export type KeyParts = Record<string, string>;
 
 export interface KeyFacts {
-  lab: Pick<LabSpec, 'name' | 'dir'>;
+  lab: Pick<LabSpec, 'name' | 'dir' | 'secrets'>;
   layout: Layout;
   /** Of each machine that the build starts, by name. */
   machines: Record<string, { fingerprint: Record<string, string>; stateKey?: string | undefined }>;
@@ -20,7 +21,9 @@ export interface KeyFacts {
 }
 
 const DIGEST_MARK = '#';
-const PARENT = 'the state before it';
+export const PARENT = 'the state before it';
+const READABLE_PART =
+  /^(?:kind|image|module|memory|cpus|accelerator|processor|hardware|agent|init|firmware|shell|nic-model|disk-bus|router|privileged|capabilities|\w+_ip(?:s|v?6)?)(?: of |$)/;
 
 /** Parts end up in labels, which anyone with the image can read, so parameters and steps appear only as digests. */
 export function digest(value: unknown): string {
@@ -41,7 +44,9 @@ export function keyParts(state: State, facts: KeyFacts): KeyParts {
     parts[`network${whose}`] = digest(placeOf(name, layout));
   }
   for (const [path, content] of Object.entries(facts.files)) parts[`file ${path}`] = digest(content);
-  for (const [key, value] of Object.entries(test.params)) parts[`parameter ${key}`] = digest(value);
+  for (const [key, value] of Object.entries(keyedParams(test.params, lab))) {
+    parts[`${Object.hasOwn(lab.secrets ?? {}, key) ? 'secret' : 'parameter'} ${key}`] = digest(value);
+  }
   for (const name of facts.mentions) {
     const addresses = addressesBehind(name, layout);
     if (addresses.length > 0) parts[name] = addresses.join(' ');
@@ -51,6 +56,26 @@ export function keyParts(state: State, facts: KeyFacts): KeyParts {
   });
   if (roles.length > 0) parts.roles = digest(roles);
   return parts;
+}
+
+/** Slow and salted, since a digest in a label lets anyone try passwords against it. */
+const stretched = memoize((salt: string) => memoize((value: string) => scryptSync(value, salt, 32).toString('hex')));
+
+/** The parameters as a key covers them: a secret never by its value itself. */
+export function keyedParams(params: Params, { name: lab, secrets = {} }: KeyFacts['lab']): Params {
+  const entries = Object.entries(params).map(([name, value]) => {
+    if (!Object.hasOwn(secrets, name)) return [name, value];
+    return [name, secrets[name]?.rebuild === false ? '' : stretched(`labrig ${lab} ${name}`)(value)];
+  });
+  return Object.fromEntries(entries);
+}
+
+/** The parts as a label holds them: whatever a user may have put a password in is a digest. */
+export function concealParts(parts: KeyParts): KeyParts {
+  const isSafe = (name: string, value: string): boolean => READABLE_PART.test(name) || /^#[0-9a-f]{32}$/.test(value);
+  return Object.fromEntries(
+    Object.entries(parts).map(([name, value]) => [name, isSafe(name, value) ? value : digest(value)]),
+  );
 }
 
 export function keyOf(lab: string, state: State, parts: KeyParts): string {
@@ -87,7 +112,8 @@ function addressesBehind(variable: string, layout: Layout): string[] {
 }
 
 /** What changed between two versions of a state, each as a phrase. */
-export function differences(before: KeyParts, now: KeyParts): string[] {
+export function differences(stored: KeyParts, wanted: KeyParts): string[] {
+  const [before, now] = [concealParts(stored), concealParts(wanted)];
   const changed = [...new Set([...Object.keys(now), ...Object.keys(before)])].filter((n) => before[n] !== now[n]);
   return changed.map((name) => {
     const [old, fresh] = [before[name], now[name]];

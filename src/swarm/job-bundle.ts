@@ -23,7 +23,7 @@ export async function packJobBundle(lab: LabSpec, tests: readonly object[], resu
   const named = new Set(lab.includes);
   const modules = new Set<string>();
   const env: Record<string, string> = {};
-  eachText([lab, tests], new Set(), (key, text) => {
+  eachText([{ ...lab, secrets: undefined }, tests], new Set(), (key, text) => {
     if (key === 'passwordEnv' && process.env[text] !== undefined) env[text] = process.env[text];
     if (PATH_KEYS.has(key) && isAbsolute(text)) named.add(text);
     if (key === 'module' && isAbsolute(text)) modules.add(text);
@@ -38,7 +38,10 @@ export async function packJobBundle(lab: LabSpec, tests: readonly object[], resu
       named.add(match.startsWith('"file:') ? decodeURIComponent(folder) : folder);
     }
   }
-  const isWanted = (path: string): boolean => path !== resultsDir && !LEFT_AT_HOME.has(basename(path));
+  // Workers get the values of secrets in memory, and so never write one down.
+  const secretFiles = Object.values(lab.secrets ?? {}).flatMap((one) => ('file' in one ? realpathSync(one.file) : []));
+  const isWanted = (path: string): boolean =>
+    path !== resultsDir && !LEFT_AT_HOME.has(basename(path)) && !secretFiles.includes(path);
   return { env, files: () => filesOf(lab.dir, isWanted, named) };
 }
 

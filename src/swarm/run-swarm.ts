@@ -1,6 +1,7 @@
 import { credentialsFor } from '../engine/credentials.ts';
-import type { LabSpec } from '../model/spec.ts';
+import type { LabSpec, Params } from '../model/spec.ts';
 import type { TestRunWork } from '../runner/job.ts';
+import type { LabPlan } from '../runner/job-plan.ts';
 import { openRestoringProvider, type RestoringProvider } from '../runner/restoring-provider.ts';
 import { splitTests } from '../runner/shard.ts';
 import type { Settings } from '../settings/types.ts';
@@ -65,7 +66,9 @@ async function spread(work: TestRunWork, provider: RestoringProvider, repository
   const bundle = await packJobBundle(lab, cases, settings.resultsDir);
   const pooled = poolRef(repository, workerImage);
   const pool = { repository, credentials: await credentialsFor(pooled, process.env) };
-  const jobConfig = { lab, settings: forWorkers(settings), cwd: process.cwd(), env: bundle.env, pool, images };
+  const sent = withSecretsInVariables(plan);
+  const env = { ...bundle.env, ...sent.env };
+  const jobConfig = { lab: sent.lab, settings: forWorkers(settings), cwd: process.cwd(), env, pool, images };
 
   const durations =
     settings.durations === undefined
@@ -83,4 +86,13 @@ async function spread(work: TestRunWork, provider: RestoringProvider, repository
 /** What concerns the job as a whole, or this host, has been seen to here. */
 function forWorkers({ shard, durations, jobTimeout, engineDir, ...settings }: Settings): Settings {
   return { ...settings, swarm: false, pull: settings.pull === 'always' ? 'missing' : settings.pull };
+}
+
+/** The values travel over the encrypted link, and a worker finds them among its own variables. */
+function withSecretsInVariables({ lab, secrets }: LabPlan): { lab: LabSpec; env: Params } {
+  if (!lab.secrets) return { lab, env: {} };
+  const variableOf = (name: string): string => `LABRIG_SECRET_${name}`;
+  const sources = Object.entries(lab.secrets).map(([name, { rebuild }]) => [name, { env: variableOf(name), rebuild }]);
+  const env = Object.fromEntries(Object.entries(secrets).map(([name, value]) => [variableOf(name), value]));
+  return { lab: { ...lab, secrets: Object.fromEntries(sources) }, env };
 }

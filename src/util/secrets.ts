@@ -1,3 +1,5 @@
+import { lineSplitter } from './lines.ts';
+
 const MASK = '***';
 /** A shorter piece of a secret gives little away, and is likely to be other text. */
 const MIN_PIECE = 8;
@@ -82,4 +84,26 @@ export function maskData<T>(data: T, except: ReadonlySet<string>): T {
   if (typeof data !== 'object') return data;
   const entries = Object.entries(data).map(([key, value]) => [key, except.has(key) ? value : maskData(value, except)]);
   return Object.fromEntries(entries) as T;
+}
+
+/** For an error that leaves labrig as an object, to be printed by someone else. */
+export function maskError(error: unknown): unknown {
+  for (let link = error; link instanceof Error && mask(link.message) !== link.message; link = link.cause) {
+    link.stack = mask(link.stack ?? '');
+    link.message = mask(link.message);
+  }
+  return error;
+}
+
+/** Masks a stream of text line by line. Without secrets, its bytes pass unchanged and at once. */
+export async function* maskBytes(chunks: AsyncIterable<Buffer | string>): AsyncGenerator<Buffer | string> {
+  if (spellings.size === 0) return yield* chunks;
+  const done: string[] = [];
+  const lines = lineSplitter((text) => done.push(`${mask(text)}\n`));
+  for await (const chunk of chunks) {
+    lines.write(chunk);
+    yield* done.splice(0);
+  }
+  lines.flush();
+  yield* done;
 }

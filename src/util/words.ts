@@ -11,6 +11,12 @@ export function firstLine(text: string): string {
   return text.trimStart().split('\n', 1)[0] ?? '';
 }
 
+/** The first line of a message. Where that only leads up to a program's output, the last line of the output too. */
+export function headline(text: string): string {
+  const [first = '', ...rest] = text.trim().split('\n');
+  return first.endsWith(':') && rest.length > 0 ? `${first} ${rest.at(-1)?.trim()}` : first;
+}
+
 export function shorten(text: string, maxLength: number): string {
   return text.length > maxLength ? `${text.slice(0, maxLength - 1)}…` : text;
 }
@@ -41,4 +47,9 @@ export function formatRtt(ms: number): string {
 export function shellWord(word: string): string {
   // zsh expands a word that starts with `=`.
   return /^(?!=)[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", `'\\''`)}'`;
+}
+
+/** A state's name with what sets it apart from its namesakes. */
+export function withVariant(name: string, variant: string | undefined): string {
+  return variant ? `${name} [${variant}]` : name;
 }

@@ -1,6 +1,7 @@
 import { inspect } from 'node:util';
 import { codeOf, EXIT_SETUP, LabError, messageOf } from '../../util/errors.ts';
 import { printable } from '../../util/printable.ts';
+import { mask } from '../../util/secrets.ts';
 
 function describe(error: unknown): string {
   if (process.env.LAB_DEBUG) return inspect(error, { depth: 5 });
@@ -15,6 +16,6 @@ function describe(error: unknown): string {
 
 /** Prints an error that ends the command, and gives the exit status for it. */
 export function reportFailure(error: unknown): number {
-  process.stderr.write(`${printable(describe(error))}\n`);
+  process.stderr.write(`${printable(mask(describe(error)))}\n`);
   return error instanceof LabError ? error.exitStatus : EXIT_SETUP;
 }

@@ -13,7 +13,7 @@ export const run: VerbRunner = async ({ args: [target = '.'], options, settings 
   const draw = Object.entries(DIAGRAM_FORMATS).find(([name]) => name === format)?.[1];
   if (!draw)
     throw new UsageError(`there is no format "${format}"`, { remedy: suggest(format, Object.keys(DIAGRAM_FORMATS)) });
-  const plan = planLab(await loadLab(target), settings, printNotices);
+  const plan = planLab(await loadLab(target), settings, printNotices, {});
   const tests = options.topology ? [] : await planTests(plan.select(), plan.graph);
   const asTree = format === 'tree';
   // A lab without tests has no graph of states, only its topology.

@@ -1,9 +1,10 @@
 import { connectEngine } from '../../engine/connect.ts';
 import type { Engine } from '../../engine/types.ts';
 import { runningLabName } from '../../lab/join.ts';
+import type { Params } from '../../model/spec.ts';
 import { printLines, printNotices } from '../../report/print.ts';
 import { treeRows } from '../../states/diagram.ts';
-import { STATE_FORMAT } from '../../states/key.ts';
+import { concealParts, digest, PARENT, STATE_FORMAT } from '../../states/key.ts';
 import { descendantsOf } from '../../states/store.ts';
 import {
   childrenFirst,
@@ -13,14 +14,16 @@ import {
   type StateUsage,
   totalBytes,
 } from '../../states/usage.ts';
+import { describeVariants } from '../../states/variants.ts';
 import { SetupError, UsageError } from '../../util/errors.ts';
 import { suggest } from '../../util/problems.ts';
 import { parseDuration, parseSize } from '../../util/units.ts';
-import { plural } from '../../util/words.ts';
+import { plural, withVariant } from '../../util/words.ts';
 import type { Invocation, VerbRunner } from '../support/verb.ts';
 
 const DEFAULT_AGE = '14d';
 const SHORT_KEY = 12;
+const SEARCHED_TESTS = 2000;
 
 async function withUsage(
   { settings, signal }: Invocation,
@@ -45,10 +48,11 @@ export const list: VerbRunner = (invocation) =>
     const rows = treeRows(sorted, (state) => state.parent);
     if (invocation.options.json) return void process.stdout.write(rows.map(({ node }) => jsonLine(node)).join(''));
     if (rows.length === 0) return printLines(['No saved states.']);
+    const variants = await variantsOf(usages, invocation);
     const table = rows.map(({ node: state, branch }) => [
       state.lab,
       `${state.machine} (${state.kind})`,
-      branch + state.name,
+      branch + withVariant(state.name, variants.get(state)),
       state.key.slice(0, SHORT_KEY),
       formatSize(state.bytes),
       describeUse(state),
@@ -56,6 +60,48 @@ export const list: VerbRunner = (invocation) =>
     printLines(columns([['LAB', 'MACHINE', 'STATE', 'KEY', 'SIZE', 'LAST USED'], ...table]));
     printLines([`${plural(usages.length, 'state')}, ${formatSize(totalBytes(usages))}`]);
   });
+
+/** Labels hold parameters only as digests. The lab's file, if it is at hand, tells which values those stand for. */
+async function variantsOf(usages: StateUsage[], { args: [target = '.'], settings }: Invocation) {
+  const nameOf = ({ lab, machine, name }: StateUsage): string => `${lab}/${machine}/${name}`;
+  const values = new Map<string, string>();
+  if (new Set(usages.map(nameOf)).size < usages.length) {
+    const [{ loadLab }, { planLab }] = await Promise.all([
+      import('../../spec/load.ts'),
+      import('../../runner/job-plan.ts'),
+    ]);
+    try {
+      let count = 0;
+      for (const { params } of planLab(
+        await loadLab(target),
+        { ...settings, only: [], no: [] },
+        () => {},
+        {},
+      ).select()) {
+        for (const value of Object.values(params)) values.set(digest(value), value);
+        if (++count === SEARCHED_TESTS) break;
+      }
+    } catch (error) {
+      if (!(error instanceof UsageError)) throw error;
+    }
+  }
+  const factsOf = ({ parts, parent }: StateUsage): Params => {
+    const shown = Object.entries(concealParts(parts)).map(([name, value]): [string, string] => [
+      name === PARENT ? 'from' : name,
+      values.get(value) ?? value.replace(/^(?:#|sha256:)(\w{6})\w+$/, '#$1'),
+    ]);
+    const params = shown.flatMap(([name, value]) =>
+      name.startsWith('parameter ') ? [[name.slice('parameter '.length), value]] : [],
+    );
+    const kind = shown.filter(([name]) => name === 'kind');
+    return {
+      ...Object.fromEntries([...params, ...kind]),
+      ...(parent && factsOf(parent)),
+      ...Object.fromEntries([...params, ...shown]),
+    };
+  };
+  return describeVariants(usages, nameOf, factsOf);
+}
 
 export const remove: VerbRunner = (invocation) =>
   withUsage(invocation, undefined, async (usages, engine) => {

@@ -23,7 +23,10 @@ const DISK_DEVICES = {
 };
 
 /** A user's disk, booted by its own boot loader and controlled over SSH on a link that QEMU itself ends. */
-export function diskSystem(spec: MachineSpec, interfaces: InterfaceLayout[]): GuestSystem {
+export function diskSystem(
+  spec: MachineSpec,
+  interfaces: InterfaceLayout[],
+): GuestSystem & { lastProblem(): string | undefined } {
   const { login, diskBus = 'virtio', shell = 'sh' } = spec;
   const seedDevices =
     diskBus === 'virtio' ? ['virtio-blk-pci,drive=seed'] : ['ahci,id=cd', 'ide-cd,bus=cd.0,drive=seed'];
@@ -40,7 +43,14 @@ export function diskSystem(spec: MachineSpec, interfaces: InterfaceLayout[]): Gu
     }
   };
 
+  let problem: string | undefined;
+  const noteProblem = (text: string | undefined): void => {
+    problem = text;
+  };
+
   return {
+    lastProblem: () => problem,
+
     arguments({ prefix }) {
       // The twin that writes a state never runs, and the port is taken.
       const forward = prefix === '' ? `,hostfwd=tcp:127.0.0.1:${FORWARDED_PORT}-:${login?.port ?? 22}` : '';
@@ -65,7 +75,8 @@ export function diskSystem(spec: MachineSpec, interfaces: InterfaceLayout[]): Gu
 
     async connect(container, start, signal) {
       const dial = async (deadline: AbortSignal, isFirst = false): Promise<Connection> =>
-        control(await logIn(container, spec, deadline), container, isFirst);
+        control(await logIn(container, spec, deadline, noteProblem), container, isFirst);
+      noteProblem(undefined);
       // A process that only joined the lab may never use this machine.
       const first = start === 'running' ? undefined : await dial(signal, start === 'cold');
       return redialing(() => dial(AbortSignal.timeout(RECONNECT_TIMEOUT_MS)), first);

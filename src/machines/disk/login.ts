@@ -26,8 +26,13 @@ export function passwordOf({ name, login }: MachineSpec): string | undefined {
   throw new UsageError(`the password of ${name} is to come from the variable ${login.passwordEnv}, which is not set`);
 }
 
-/** Keeps trying until the guest's SSH server lets us in. Errors say what the last attempt met. */
-export async function logIn(container: Agent, spec: MachineSpec, signal: AbortSignal): Promise<Client> {
+/** Keeps trying until the guest's SSH server lets us in. `onProblem` hears what each attempt met. */
+export async function logIn(
+  container: Agent,
+  spec: MachineSpec,
+  signal: AbortSignal,
+  onProblem: (text: string) => void,
+): Promise<Client> {
   const { login } = spec;
   const credentials: ConnectConfig = {
     username: login?.user ?? 'root',
@@ -37,6 +42,7 @@ export async function logIn(container: Agent, spec: MachineSpec, signal: AbortSi
       : await readOutput(container, { op: 'read', path: KEY_FILE }),
   };
   let firstRefusal: number | undefined;
+  let problem = '';
   for (;;) {
     try {
       return await attempt(container, credentials, signal);
@@ -47,9 +53,23 @@ export async function logIn(container: Agent, spec: MachineSpec, signal: AbortSi
         firstRefusal ??= Date.now();
         if (Date.now() - firstRefusal > REFUSAL_PATIENCE_MS[login ? 'login' : 'cloudInit']) throw refused(spec);
       }
+      // A server cannot be talked into other algorithms by waiting.
+      if (/no matching/.test(messageOf(error))) throw new SetupError(describeProblem(error, spec), { cause: error });
+      if (!signal.aborted) problem = describeProblem(error, spec);
+      onProblem(problem);
     }
-    await sleep(RETRY_PAUSE_MS, undefined, { signal });
+    await sleep(RETRY_PAUSE_MS, undefined, { signal }).catch((cause: unknown) => {
+      throw new SetupError(`cannot log in to ${spec.name}: ${problem || 'it does not answer'}`, { cause });
+    });
   }
+}
+
+function describeProblem(error: unknown, spec: MachineSpec): string {
+  if (error instanceof Error && 'level' in error && error.level === 'client-authentication')
+    return refused(spec).message;
+  const isSilence = /connection was closed|before handshake|aborted/i.test(messageOf(error));
+  const port = spec.login?.port ?? 22;
+  return isSilence ? `no SSH server answers on its port ${port}` : `its SSH login failed: ${messageOf(error)}`;
 }
 
 function refused({ login }: MachineSpec): Error {

@@ -1,6 +1,7 @@
 import type { LabEvent, MachineStatus, Outcome, Phase, StateNode, TestStatus } from '../../model/events.ts';
 import type { PingReport } from '../../model/layout.ts';
 import { isFailure } from '../../util/status.ts';
+import { withVariant } from '../../util/words.ts';
 import { type EventOf, TestRecord } from './test-record.ts';
 
 export interface WorkRecord {
@@ -131,7 +132,8 @@ export class JobRecord {
         for (const ref of event.tests) if (!this.tests.has(ref.id)) this.tests.set(ref.id, new TestRecord(ref));
         break;
       case 'states-planned':
-        for (const state of event.states) this.states.set(state.key, state);
+        for (const state of event.states)
+          this.states.set(state.key, { ...state, name: withVariant(state.name, state.variant) });
         break;
       case 'phase':
         if (event.phase !== this.phase) this.phases.push(event);
@@ -140,7 +142,7 @@ export class JobRecord {
         if (this.notices.push(event) > KEPT_NOTICES) this.notices.shift();
         break;
       case 'work-start':
-        this.work.set(event.work, { start: event });
+        this.work.set(event.work, { start: { ...event, title: withVariant(event.title, event.variant) } });
         break;
       case 'work-progress':
       case 'work-end': {

@@ -1,6 +1,6 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
-import { firstLine, formatDuration, shellWord, shorten } from '../../util/words.ts';
+import { firstLine, formatDuration, plural, shellWord, shorten } from '../../util/words.ts';
 import type { JobRecord } from '../record/job-record.ts';
 import type { EventOf, TestRecord } from '../record/test-record.ts';
 import { DEBUG_LOG, logDir } from '../storage/paths.ts';
@@ -44,8 +44,14 @@ export function describeTrouble(job: JobRecord): string | undefined {
   if (!end) return 'did not finish';
   if (end.exitStatus > 128) return 'interrupted';
   if (end.exitStatus === 0 || (end.exitStatus === 1 && job.failures.length > 0)) return undefined;
-  const hasRun = [...job.tests.values()].some((test) => test.startedAt !== undefined);
-  return hasRun || end.exitStatus === 1 ? 'stopped early' : 'the lab could not be set up';
+  const tests = [...job.tests.values()];
+  const notRun = tests.filter((test) => test.startedAt === undefined);
+  if (end.exitStatus !== 1 && notRun.length === tests.length) return 'the lab could not be set up';
+  const wasCutShort = (test: TestRecord): boolean => job.outcomeOf(test).reason?.startsWith('not run: ') === true;
+  if (end.exitStatus === 1 || notRun.some(wasCutShort)) return 'stopped early';
+  const unprepared = notRun.filter((test) => !job.outcomeOf(test).reason?.startsWith('requires ')).length;
+  if (unprepared > 0) return `${plural(unprepared, 'test')} could not be set up`;
+  return shorten(firstLine(job.errors.at(-1)?.text ?? 'ended with an error'), 200);
 }
 
 function failure(job: JobRecord, test: TestRecord, inFull: boolean, dir: string | undefined): Line[] {

@@ -2,6 +2,7 @@ import { closeSync, fstatSync, openSync, readSync } from 'node:fs';
 import { StringDecoder } from 'node:string_decoder';
 import { faint, type Line } from '../../report/text/styled.ts';
 import { LineBuffer } from '../../util/lines.ts';
+import { mask } from '../../util/secrets.ts';
 import { shorten } from '../../util/words.ts';
 
 const KEPT_LINES = 50_000;
@@ -23,7 +24,7 @@ export class Feed {
   at(number: number): Line {
     const line = this.#lines[number - this.first] ?? this.#buffer.rest;
     if (typeof line !== 'string') return line;
-    const text = shorten(line, LINE_LENGTH);
+    const text = shorten(mask(line), LINE_LENGTH);
     const stamp = /^\d\d:\d\d:\d\d\.\d{3} /.exec(text)?.[0];
     return stamp ? [faint(stamp), text.slice(stamp.length)] : [text];
   }

@@ -129,7 +129,7 @@ tests:
 
   test('has a version of a state for each value of the parameters that it uses, and gives it no others', async () => {
     const { tests } = await planOf(yaml, { only: ['sizes'] });
-    expect(statesOf(tests)).toEqual(['base of a', 'sized of a', 'sized of a']);
+    expect(statesOf(tests)).toEqual(['base of a', 'sized of a [size=1]', 'sized of a [size=2]']);
     const params = withAncestors(buildsUsedBy(tests)).map((build) => build.test.params);
     expect(params).toEqual([{}, { size: '1' }, { size: '2' }]);
   });
