@@ -147,6 +147,7 @@ export function assemble(fields: LabFields, dir: string, at: Position, context: 
     roles: Object.fromEntries(roles),
     blocked: blockedPairs(fields, roles, at),
     params,
+    ...(fields.secrets && { secrets: fields.secrets }),
     states: Object.fromEntries(states.map((state) => [state.name, state])),
     streams,
     tests,

@@ -7,6 +7,7 @@ import { FOREIGN_LAB_KEYS } from './foreign-keys.ts';
 import { machines } from './machine.ts';
 import { networks } from './network.ts';
 import { labParams } from './params.ts';
+import { secrets } from './secret.ts';
 import { recipeSteps, SIDES, twoSides } from './step.ts';
 import { streams } from './stream.ts';
 import { tests } from './test.ts';
@@ -64,6 +65,7 @@ const LAB = {
   ),
   blocked: doc('Pairs of machines or roles, source first, that ping_all must find blocked.', listOf(blockedPair)),
   params: doc('Parameters of every test and state. `key_vm1` or `key_server` overrides `key` there.', labParams),
+  secrets: doc('Values that reach steps and modules as parameters do, and that labrig never writes out.', secrets),
   states: doc('Recipes, each built once for each machine that needs it and then restored.', states),
   streams: doc('More places where work can run: local, ssh://user@host:port or a container.', streams),
   tests: doc('Tests by name, or the path of a YAML file or a Cartesian config that holds them.', tests),
