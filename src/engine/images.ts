@@ -1,11 +1,12 @@
-import type { Readable } from 'node:stream';
+import { Readable } from 'node:stream';
 import type Docker from 'dockerode';
 import { EXIT_SETUP, LabError, SetupError, UsageError } from '../util/errors.ts';
+import type { BuildInputs } from './buildkit/types.ts';
 import { BULK_TIMEOUT_MS, type Client, ignoreMissing, remedyFor, removal, statusOf } from './client.ts';
 import type { Environment } from './docker-config.ts';
-import { BuildLog, followMessages, type ProgressMessage, transferTracker } from './progress.ts';
+import { BuildLog, followMessages, type ProgressMessage, type RunningBuild, transferTracker } from './progress.ts';
 import { isReference, registryOf, splitReference } from './reference.ts';
-import type { EngineInfo, ImageConfig, ImageDetails, Images, Progress } from './types.ts';
+import type { BuildOptions, EngineInfo, ImageConfig, ImageDetails, Images, Progress } from './types.ts';
 
 /** The engine knows these build arguments, and keeps them out of the image and its cache keys. */
 const PROXY_VARIABLES = ['http_proxy', 'https_proxy', 'no_proxy', 'HTTP_PROXY', 'HTTPS_PROXY', 'NO_PROXY'];
@@ -58,21 +59,33 @@ export function createImages(client: Client, info: () => Promise<EngineInfo>, en
         sizeBytes: image.Size,
       }));
     },
-    async build({ context, tag, dockerfile, target, args, labels, signal, onProgress }) {
+    async build({
+      context,
+      tag,
+      dockerfile = 'Dockerfile',
+      target,
+      args,
+      labels,
+      signal,
+      onProgress,
+    }: Omit<BuildOptions, 'context'> & { context: Readable | BuildInputs }) {
       const proxies = PROXY_VARIABLES.flatMap((name) => (env[name] ? [[name, env[name]]] : []));
-      const networkmode = (await info()).hasDefaultBridge ? 'default' : 'host';
-      const request = docker.buildImage(context, {
+      const query = {
         t: tag,
-        dockerfile: dockerfile ?? 'Dockerfile',
+        dockerfile,
         ...(target && { target }),
         buildargs: { ...Object.fromEntries(proxies), ...args },
         labels,
-        networkmode,
-        forcerm: true,
-        abortSignal: signal,
-      });
-      const log = new BuildLog(onProgress);
-      const cause = await follow(`build ${tag}`, request, (message) => log.add(message), signal);
+        networkmode: (await info()).hasDefaultBridge ? 'default' : 'host',
+      };
+      const { request, log, close }: RunningBuild =
+        context instanceof Readable
+          ? {
+              request: docker.buildImage(context, { ...query, forcerm: true, abortSignal: signal }),
+              log: new BuildLog(onProgress),
+            }
+          : await (await import('./buildkit/build.ts')).startBuild(client, query, context, { env, signal, onProgress });
+      const cause = await follow(`build ${tag}`, request, (message) => log.add(message), signal).finally(close);
       if (!cause && log.imageId) return log.imageId;
       const lines = [`cannot build ${tag}: ${cause ?? 'the build ended without an image'}`, ...log.lastStep()];
       const message = lines.join('\n  ');

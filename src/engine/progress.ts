@@ -8,7 +8,8 @@ export interface ProgressMessage {
   status?: string;
   id?: string;
   progressDetail?: { current?: number; total?: number };
-  aux?: { ID?: string };
+  /** BuildKit's progress is text, in base64. */
+  aux?: { ID?: string } | string;
   error?: string;
   errorDetail?: { message?: string };
 }
@@ -30,7 +31,7 @@ export async function followMessages(
   return failure;
 }
 
-type Report = ((text: string, fraction?: number) => void) | undefined;
+export type Report = ((text: string, fraction?: number) => void) | undefined;
 
 /** Sums the layers of a pull or a push into one figure. */
 export function transferTracker(report: Report): (message: ProgressMessage) => void {
@@ -53,40 +54,57 @@ export function transferTracker(report: Report): (message: ProgressMessage) => v
 const KEPT_BUILD_LINES = 20;
 const KEPT_LINE_LENGTH = 500;
 
-/** Follows a build's output, and keeps what explains a failure: the step, and the end of what it printed. */
+/** A build that the engine has been asked for. */
+export interface RunningBuild {
+  request: Promise<NodeJS.ReadableStream>;
+  log: Pick<BuildLog, 'imageId' | 'add' | 'lastStep'>;
+  close?(): void;
+}
+
+/** The end of what a step of a build printed. */
+export class OutputTail {
+  #lines: string[] = [];
+  #partial = '';
+
+  /** Gives the lines that the text completes. */
+  add(text: string): string[] {
+    const parts = (this.#partial + stripVTControlCharacters(text)).split(/[\r\n]/);
+    this.#partial = parts.pop()?.slice(0, KEPT_LINE_LENGTH) ?? '';
+    const lines = parts
+      .map((line) => line.slice(0, KEPT_LINE_LENGTH).trimEnd())
+      .filter((line) => line && !/^( --->|Removing intermediate container)/.test(line));
+    this.#lines = [...this.#lines, ...lines].slice(-KEPT_BUILD_LINES);
+    return lines;
+  }
+
+  lines(): string[] {
+    return [...this.#lines, this.#partial].filter(Boolean);
+  }
+}
+
+/** Follows the classic builder's output, and keeps what explains a failure: the step, and the end of what it printed. */
 export class BuildLog {
   imageId: string | undefined;
   readonly #report: Report;
+  readonly #output = new OutputTail();
   #step = '';
   #fraction = 0;
-  #lines: string[] = [];
-  #partial = '';
 
   constructor(report: Report) {
     this.#report = report;
   }
 
-  add({ stream, aux }: ProgressMessage): void {
-    this.imageId = aux?.ID ?? this.imageId;
-    const lines = (this.#partial + stripVTControlCharacters(stream ?? '')).split(/[\r\n]/);
-    this.#partial = lines.pop()?.slice(0, KEPT_LINE_LENGTH) ?? '';
-    for (const line of lines) this.#addLine(line.slice(0, KEPT_LINE_LENGTH).trimEnd());
+  add({ stream = '', aux }: ProgressMessage): void {
+    if (typeof aux === 'object') this.imageId = aux.ID ?? this.imageId;
+    for (const line of this.#output.add(stream)) {
+      const [, number, count] = /^Step (\d+)\/(\d+) ?:/i.exec(line) ?? [];
+      if (number) [this.#step, this.#fraction] = [line, (Number(number) - 1) / Number(count)];
+      this.#report?.(line, this.#fraction);
+    }
   }
 
   lastStep(): string[] {
-    return [this.#step, ...this.#lines, this.#partial].filter(Boolean);
-  }
-
-  #addLine(line: string): void {
-    if (!line || /^( --->|Removing intermediate container)/.test(line)) return;
-    const [, number, count] = /^Step (\d+)\/(\d+) :/.exec(line) ?? [];
-    if (number) {
-      this.#step = line;
-      this.#lines = [];
-      this.#fraction = (Number(number) - 1) / Number(count);
-    } else {
-      this.#lines = [...this.#lines.slice(1 - KEPT_BUILD_LINES), line];
-    }
-    this.#report?.(line, this.#fraction);
+    const lines = this.#output.lines();
+    return [this.#step, ...lines.slice(lines.lastIndexOf(this.#step) + 1)].filter(Boolean);
   }
 }

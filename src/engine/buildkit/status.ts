@@ -1,0 +1,40 @@
+import { OutputTail, type ProgressMessage, type Report } from '../progress.ts';
+import { Status } from './messages.ts';
+
+/** Follows BuildKit's steps, which run side by side, and keeps what explains a failure. */
+export class BuildKitLog {
+  imageId: string | undefined;
+  readonly #report: Report;
+  readonly #steps = new Map<string, { name: string; done: boolean; output: OutputTail }>();
+  #failed: string | undefined;
+
+  constructor(report: Report) {
+    this.#report = report;
+  }
+
+  add({ id, aux }: ProgressMessage): void {
+    if (typeof aux === 'object') this.imageId = aux.ID ?? this.imageId;
+    if (id !== 'moby.buildkit.trace' || typeof aux !== 'string') return;
+    const { steps, outputs } = Status.decode(Buffer.from(aux, 'base64'));
+    for (const { digest, name, started, completed, error } of steps) {
+      const output = this.#steps.get(digest)?.output ?? new OutputTail();
+      this.#steps.set(digest, { name, done: completed.length > 0, output });
+      // The other steps are cancelled when one fails.
+      if (error && !error.endsWith('context canceled')) this.#failed ??= digest;
+      if (started.length > 0 && completed.length === 0) this.#progress(name);
+    }
+    for (const { step, data } of outputs) {
+      for (const line of this.#steps.get(step)?.output.add(Buffer.from(data).toString()) ?? []) this.#progress(line);
+    }
+  }
+
+  lastStep(): string[] {
+    const step = this.#steps.get(this.#failed ?? '');
+    return step ? [step.name, ...step.output.lines()] : [];
+  }
+
+  #progress(text: string): void {
+    const instructions = [...this.#steps.values()].filter(({ name }) => /^\[.*\d+\/\d+\]/.test(name));
+    this.#report?.(text, instructions.filter(({ done }) => done).length / (instructions.length || 1));
+  }
+}
