@@ -48,16 +48,19 @@ export async function storedStartup(context: RunContext, { state, machine }: Mac
   const title = `the state "${state.name}" of ${machine.spec.name}`;
   const image = await context.once(`state ${state.image}`, () => context.engine.images.inspect(state.image));
   if (!image) throw new SetupError(`${title} was removed during the run`);
-  const label = image.labels[STARTUP_LABEL] ?? '[]';
-  const key = state.startupKey ?? NO_KEY;
   try {
-    return JSON.parse(label.startsWith(PREFIX) ? decrypt(label, key) : label, (_key, value: unknown) =>
-      typeof value === 'string' ? value.replace(REFERENCE, (_, name: string) => key.secrets[name] ?? '') : value,
-    ) as StartupAction[];
+    return readStartup(image.labels, state.startupKey);
   } catch (cause) {
     const remedy = `Build it again with --rebuild ${state.name}.`;
     throw new SetupError(`${title} has a list of services that cannot be read`, { remedy, cause });
   }
+}
+
+export function readStartup(labels: Labels, key = NO_KEY): StartupAction[] {
+  const label = labels[STARTUP_LABEL] ?? '[]';
+  return JSON.parse(label.startsWith(PREFIX) ? decrypt(label, key) : label, (_key, value: unknown) =>
+    typeof value === 'string' ? value.replace(REFERENCE, (_, name: string) => key.secrets[name] ?? '') : value,
+  ) as StartupAction[];
 }
 
 function decrypt(label: string, key: StartupKey): string {
