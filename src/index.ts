@@ -1,13 +1,31 @@
 // Test modules import this too, so the code that runs labs is loaded only when it is called.
 import type { Job, JobOptions, LabInput, LabOptions, StartedLab } from './api/types.ts';
 
-export type { Job, JobOptions, Lab, LabInput, LabOptions, StartedLab } from './api/types.ts';
-export type { LabEvent, TestStatus } from './model/events.ts';
+export type * from './api/types.ts';
+export type {
+  EventBody,
+  Failure,
+  JobSelection,
+  LabEvent,
+  MachineStatus,
+  Outcome,
+  Phase,
+  StateNode,
+  TaskStage,
+  TestRef,
+  TestStatus,
+} from './model/events.ts';
+export type * from './model/layout.ts';
+export type { MachineKind, Params } from './model/spec.ts';
 export type { JobResults, TestResult } from './report/results-json.ts';
-export type * from './testkit/public-types.ts';
-export type { Capture, Net } from './testkit/types/net.ts';
-export type { Stream, Streams, Task, TaskContext, TaskResult } from './testkit/types/streams.ts';
-export { LabError, SetupError, UsageError } from './util/errors.ts';
+export type { SettingOptions } from './settings/sources.ts';
+export type * from './settings/types.ts';
+export type { TestContext } from './testkit/runtime/test-context.ts';
+export type * from './testkit/types/machine.ts';
+export type * from './testkit/types/net.ts';
+export type * from './testkit/types/remote.ts';
+export type * from './testkit/types/streams.ts';
+export { LabError, type LabErrorOptions, SetupError, UsageError } from './util/errors.ts';
 
 /**
  * Does what `lab up` does. Failed tests, a failed set-up and an abort are told by the result.

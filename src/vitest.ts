@@ -1,6 +1,6 @@
 import { afterAll, beforeAll, type TestAPI, test } from 'vitest';
 import type { AcquiredLab, LabFixture } from './api/lab-fixture.ts';
-import type { Lab, LabInput, LabOptions, LabStates } from './api/types.ts';
+import type { Lab, LabInput, LabOptions, LabStates } from './index.ts';
 
 /** The first run on a machine makes the images, which no test's own time-out allows for. */
 const SET_UP_TIMEOUT_MS = 60 * 60_000;

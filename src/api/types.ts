@@ -6,7 +6,7 @@ import type { TestContext } from '../testkit/runtime/test-context.ts';
 /** What `lab up` takes (a file, a folder or a name), a `file:` URL, or the data that a lab file would hold. */
 export type LabInput = string | URL | Readonly<Record<string, unknown>>;
 
-interface CommonOptions {
+export interface CommonOptions {
   /** Where the lab, the project's config file and relative paths are looked for. Default: the working directory. */
   cwd?: string | undefined;
   signal?: AbortSignal | undefined;
