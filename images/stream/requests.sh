@@ -39,6 +39,9 @@ case $op in
   pack)
     must_exist "$1"
     if [ -d "$1" ]; then tar -cf - -C "$1" .; else tar -chf - -C "${1%/*}/" -- "${1##*/}"; fi
+    status=$?
+    # For GNU tar, 1 says only that a file changed or vanished meanwhile.
+    case $status,$(tar --version 2>&1) in 1,*GNU*) ;; *) exit $status ;; esac
     ;;
   unpack) mkdir -p "$1" && tar -xopf - -C "$1" ;;
   listening)
@@ -51,8 +54,8 @@ case $op in
     ;;
   shell-run)
     # Each command has a process of its own, so that it can be killed. The directory and variables go through a file.
-    _lab_state=$dir/shell.$1 _lab_script=$2
-    unset dir op
+    _lab_state=$dir/shell.$1 _lab_script=${LAB_SCRIPT?}
+    unset dir op LAB_SCRIPT
     set --
     # shellcheck source=/dev/null
     if [ -e "$_lab_state" ] && . "$_lab_state"; then cd "$PWD" || true; fi

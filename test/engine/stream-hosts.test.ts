@@ -71,6 +71,14 @@ describe.each(['local', 'ssh'])('a %s stream', (kind) => {
     expect(result).toMatchObject({ stdout: odd, stderr: 'oops\n', status: 3 });
   });
 
+  test('puts neither variables nor scripts on a command line', async () => {
+    const secret = randomBytes(8).toString('hex');
+    const script = `: ${secret}; ps -ww -eo args`;
+    const { stdout } = await request(agent, { op: 'shell-run', shell: 'secret', script, env: { secret } });
+    expect(stdout).toContain('requests.sh shell-run');
+    expect(stdout).not.toContain(secret);
+  });
+
   test('carries megabytes both ways, and runs many commands at once', async () => {
     const data = randomBytes(2_000_000);
     expect((await sh(agent, 'cat', {}, data)).bytes.equals(data)).toBe(true);

@@ -50,7 +50,8 @@ export function translate(request: AgentRequest): Translation {
         takesInput: true,
       };
     case 'shell-run': {
-      const script = prelude(request) + helper('shell-run', Buffer.from(request.shell).toString('hex'), request.script);
+      const variables = prelude({ ...request, env: { ...request.env, LAB_SCRIPT: request.script } });
+      const script = variables + helper('shell-run', Buffer.from(request.shell).toString('hex'));
       return { script, result: 'exit', takesInput: request.stdin === true };
     }
     case 'shell-close':

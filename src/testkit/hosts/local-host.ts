@@ -45,7 +45,9 @@ function untilExit(pipe: Readable, exited: Promise<unknown>): { output: Readable
 
 function startLocally(script: string, dir: string, cwd: string): HostProcess {
   const env = { ...process.env, PATH: `${join(dir, 'bin')}:${process.env.PATH}`, LAB_STREAM_DIR: dir };
-  const child = spawn('/bin/sh', ['-c', script], { cwd, env, detached: true });
+  // Every user of the host can read a command line, and the script may hold a secret.
+  const args = ['-c', 'eval "unset LAB_SCRIPT; $LAB_SCRIPT"'];
+  const child = spawn('/bin/sh', args, { cwd, env: { ...env, LAB_SCRIPT: script }, detached: true });
   const exited = once(child, 'exit') as Promise<[number | null, NodeJS.Signals | null]>;
   const { pid } = child;
   const mark = join(dir, `group.${pid}`);

@@ -6,6 +6,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import { connectLab } from '../../control/relay.ts';
 import type { TestCase } from '../../model/test-case.ts';
 import { onLines } from '../../util/lines.ts';
+import { hideSecrets } from '../../util/secrets.ts';
 import type { Compiler } from '../compile/types.ts';
 import { runTestCase } from '../runtime/run-test-case.ts';
 import { RunningScope } from '../runtime/running-scope.ts';
@@ -19,7 +20,8 @@ function report(message: Report): void {
   for (let sent = 0; sent < bytes.length; ) sent += writeSync(REPORTS_FD, bytes, sent);
 }
 
-async function run({ type: _type, ...order }: RunOrder): Promise<void> {
+async function run({ type: _type, secrets, ...order }: RunOrder): Promise<void> {
+  hideSecrets(secrets);
   const lab = connectLab(new Socket({ fd: RELAY_FD }), order.lab);
   const relayed =
     <Result>(name: string) =>

@@ -18,6 +18,7 @@ export interface RunOrder {
   copy: string;
   outputDir: string;
   subject?: string | undefined;
+  secrets: string[];
 }
 
 export type Order = RunOrder | { type: 'interrupt'; reason: string };

@@ -1,6 +1,7 @@
 import { serveLab } from '../../control/relay.ts';
 import type { Outcome } from '../../model/events.ts';
 import { lineSplitter } from '../../util/lines.ts';
+import { hiddenSecrets } from '../../util/secrets.ts';
 import { clampDelay } from '../../util/waiting.ts';
 import type { Language } from '../compile/types.ts';
 import { CLEAN_UP_MS, type ScopeOptions } from '../runtime/running-scope.ts';
@@ -67,6 +68,7 @@ export async function runInProcess(child: TestProcess, options: ScopeOptions, si
       copy,
       outputDir,
       subject,
+      secrets: hiddenSecrets(),
       lab: { name: lab.name, layout: lab.layout, machines: lab.machines },
     });
     after(test.timeoutMs, () => interrupt(timedOut(test.timeoutMs), CLEAN_UP_MS + ANSWER_MS));

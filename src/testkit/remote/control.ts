@@ -1,8 +1,10 @@
-import { mkdir, readFile, writeFile } from 'node:fs/promises';
+import { readFile, writeFile } from 'node:fs/promises';
 import { basename, extname, join } from 'node:path';
 import { inspect } from 'node:util';
 import { complete, readOutputs } from '../../control/ask.ts';
 import type { Exit } from '../../control/requests.ts';
+import { prepareTarget } from '../../util/host-files.ts';
+import { mask } from '../../util/secrets.ts';
 import { CommandError, describeOutput, TimeoutError } from '../commands/errors.ts';
 import { OutputTail, textsOf } from '../commands/output-tail.ts';
 import { hostPath } from '../scope/host-path.ts';
@@ -47,12 +49,11 @@ export async function runControl(
   const name = basename(file);
   const folderName = `${++scope.root.once(counter).count}-${launcher.name.replace(/[^\w.-]/g, '_')}-${name}`;
   const folder = join(scope.outputDir, 'control', folderName);
-  await mkdir(folder, { recursive: true });
+  const keep = (as: string, content: string) => writeFile(prepareTarget(join(folder, as)), mask(content));
   await Promise.all([
-    writeFile(join(folder, name), text),
-    writeFile(join(folder, 'constants.json'), describeConstants(constants)),
-    script.source !== text &&
-      writeFile(join(folder, script.language === 'node' ? 'as-run.mjs' : 'as-run.sh'), script.source),
+    keep(name, text),
+    keep('constants.json', describeConstants(constants)),
+    script.source !== text && keep(script.language === 'node' ? 'as-run.mjs' : 'as-run.sh', script.source),
   ]);
 
   scope.log(`${launcher.name}: control file ${name}`);
@@ -73,7 +74,7 @@ export async function runControl(
   } finally {
     for (const source of ['stdout', 'stderr'] as const) {
       logs[source].end();
-      await writeFile(join(folder, source), captured[source].text());
+      await keep(source, captured[source].text());
     }
   }
 }
