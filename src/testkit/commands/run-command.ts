@@ -10,6 +10,8 @@ import { OutputTail } from './output-tail.ts';
 
 export interface CommandOptions {
   env: Params;
+  user?: string | undefined;
+  cwd?: string | undefined;
   /** The command's shell is started first, and goes on once this resolves. */
   hold?: (() => Promise<void>) | undefined;
   onOutput?: (source: 'stdout' | 'stderr', chunk: Buffer) => void;
@@ -44,12 +46,12 @@ export async function runCommand(
   scope: Scope,
   agent: Agent,
   command: Command,
-  { env, hold, onOutput, quiet, signal = scope.signal }: CommandOptions,
+  { env, user, cwd, hold, onOutput, quiet, signal = scope.signal }: CommandOptions,
 ): Promise<CommandEnd> {
   signal.throwIfAborted();
   const argv = hold ? gated(command) : toArgv(command);
   const party: Params = scope.task === undefined ? {} : { LAB_PARTY: scope.task };
-  const channel = open<Exit>(agent, { op: 'spawn', argv, env: { ...env, ...party } });
+  const channel = open<Exit>(agent, { op: 'spawn', argv, user, cwd, env: { ...env, ...party } });
   const cancel = (): void => channel.cancel();
   signal.addEventListener('abort', cancel);
   let release = hold;
