@@ -1,4 +1,5 @@
 import type { Duplex, Readable } from 'node:stream';
+import type { BuildInputs } from './buildkit/types.ts';
 import type { Labels } from './labels.ts';
 import type { Swarm } from './swarm-types.ts';
 
@@ -145,8 +146,8 @@ export interface Progress {
 }
 
 export interface BuildOptions extends Progress {
-  /** A tar archive. */
-  context: Readable;
+  /** A tar archive for the classic builder, or what BuildKit fetches. */
+  context: Readable | BuildInputs;
   tag: string;
   dockerfile?: string;
   target?: string;

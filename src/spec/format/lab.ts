@@ -28,7 +28,7 @@ const recipe = record('a state', {
   description: text,
   from: doc('The state that this one builds on.', reference('state')),
   steps: recipeSteps,
-  module: doc('A TypeScript or JavaScript file that runs after the steps.', file),
+  module: doc('A TypeScript, JavaScript or Python file that runs after the steps.', file),
   timeout,
 });
 
