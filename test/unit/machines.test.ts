@@ -41,9 +41,14 @@ test("Windows gets arguments quoted as its programs split them, and shell string
 });
 
 test('KVM counts only on a processor that has hardware virtualization', () => {
-  const judge = (flags: string) => judgeProcessor(`processor\t: 0\nmodel name\t: Chip\nflags\t\t: ${flags}\n`);
+  const judge = (flags: string, microcode = '0x1', kernel = '6.1.0') =>
+    judgeProcessor(`processor\t: 0\nmodel name\t: Chip\nmicrocode\t: ${microcode}\nflags\t\t: ${flags}\n`, kernel);
   const [intel, amd] = [judge('fpu vmx sse'), judge('fpu sse svm')];
   for (const probe of [intel, amd]) expect(probe).toEqual({ usable: true, cpu: expect.stringMatching(/^Chip \(/) });
-  expect(intel).not.toEqual(amd);
-  expect(judge('fpu hypervisor svm_lock vmmcall')).toEqual({ usable: false, problem: expect.stringContaining('VT-x') });
+  for (const other of [amd, judge('fpu vmx sse', '0x2'), judge('fpu vmx sse', '0x1', '6.2.0')])
+    expect(other).not.toEqual(intel);
+  expect(judge('fpu hypervisor svm_lock vmmcall')).toMatchObject({
+    usable: false,
+    problem: expect.stringContaining('VT-x'),
+  });
 });

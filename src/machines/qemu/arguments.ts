@@ -1,17 +1,24 @@
 import type { InterfaceLayout } from '../../model/layout.ts';
 import type { MachineSpec } from '../../model/spec.ts';
 import type { PreparedMachine } from '../base/types.ts';
+import { extraDiskArguments } from './extra-disks.ts';
 
 export const SCRIPTS = '/opt/labrig/scripts';
 /** The disk that every overlay and state of a VM rests on. */
 export const BASE_DISK = '/disk.qcow2';
-/** A saved state, in an image. It and each snapshot hold `ram`, `devices` and `disk.qcow2`. */
+/** A saved state, in an image. It and each snapshot hold `ram`, `devices` and the disks. */
 export const STATE_DIR = '/state';
 /** A volume, so that nothing in it becomes part of a committed state. */
 export const SCRATCH = '/scratch';
 
 const MIB = 1024 * 1024;
 const DEFAULT_MEMORY_BYTES = 512 * MIB;
+
+/**
+ * The twin that writes a state has never been stopped, so it saves its own kvmclock, a second old, for the guest's
+ * (kvmclock_pre_save). With this, a restore disregards that value, and works the time out from the guest's memory and TSC.
+ */
+const CLOCK_FROM_MEMORY = ['-global', 'kvmclock.x-mach-use-reliable-get-clock=off'];
 
 /** One of the QEMU processes in a VM's container: the VM itself, or the twin that writes its state. */
 export interface Instance {
@@ -47,7 +54,7 @@ export function commonArguments(machine: PreparedMachine, interfaces: InterfaceL
     ['-machine', 'q35,memory-backend=ram,smm=off,smbus=off,vmport=off,sata=off'],
     // Five-level paging makes every emulated memory access slower.
     machine.accelerator === 'kvm'
-      ? ['-accel', 'kvm', '-cpu', 'host']
+      ? ['-accel', 'kvm', '-cpu', 'host', ...CLOCK_FROM_MEMORY]
       : ['-accel', 'tcg,tb-size=512', '-cpu', 'max,la57=off'],
     ['-smp', String(cpus), '-m', `${memoryMib}M`],
     [
@@ -75,6 +82,8 @@ export function commonArguments(machine: PreparedMachine, interfaces: InterfaceL
       '-device',
       `${nicDevice(machine.spec)},netdev=net${i},mac=${mac},romfile=`,
     ]),
+    // After the network cards, whose names in a guest can depend on their slots.
+    extraDiskArguments(machine.spec, prefix === 'twin-' ? undefined : SCRATCH),
     instance.incoming ? ['-S', '-incoming', 'defer'] : [],
   ].flat();
 }

@@ -9,6 +9,8 @@ export interface GuestSystem {
   prepare?(container: Agent): Promise<void>;
   /** Waits until the guest can be controlled. `start` is `running` for a VM that another process started. */
   connect(container: Agent, start: 'cold' | 'restored' | 'running', signal: AbortSignal): Promise<Agent>;
+  /** What the last attempt to connect met. */
+  lastProblem?(): string | undefined;
   /** Keeps control traffic out of the way while `save` stops and saves the VM. */
   whileQuiet(container: Agent, save: () => Promise<void>): Promise<void>;
   /** Asks the operating system to stop. Gives whether it will switch the power off by itself. */

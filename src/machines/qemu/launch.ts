@@ -50,10 +50,12 @@ export async function launchVm(from: Origin, options: LaunchOptions, reboots = 0
   const started = reachGuest(qemu, state, { ...options, signal: giveUp.signal }).catch((error: unknown) =>
     within(ended, { timeoutMs: 1000, onTimeout: () => error as Error }),
   );
-  const onTimeout = (): Error =>
-    new SetupError(`it did not answer within ${timeoutMs / 1000} s`, {
+  const onTimeout = (): Error => {
+    const problem = options.system.lastProblem?.();
+    return new SetupError(`it did not answer within ${timeoutMs / 1000} s${problem ? `: ${problem}` : ''}`, {
       remedy: 'If it needs longer, set `boot-timeout` on the machine.',
     });
+  };
   try {
     const guest = await within(Promise.race([started, ended]), { timeoutMs, signal, onTimeout });
     return { qemu, guest, warm: state !== undefined };

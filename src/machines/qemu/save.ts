@@ -53,5 +53,5 @@ export async function saveVm({ container, qmp, argumentsFor, folder, memoryMib }
   } finally {
     await twin.kill();
   }
-  await runProgram(container, ['mv', '-t', folder, `${next}/ram`, `${next}/devices`, `${next}/disk.qcow2`]);
+  await runProgram(container, ['sh', '-c', 'mv -t "$0" "$1"/*', folder, next]);
 }

@@ -25,12 +25,14 @@ export async function imageDisk(
     file === undefined ? [] : [{ target, file }],
   );
   const bootHashes = await Promise.all(bootFiles.map(async ({ target, file }) => `${target} ${await hashFile(file)}`));
+  // Docker gives every container these two, and Podman does not.
+  const helper = { image: runner.id, mounts: [{ target: SCRATCH }], capabilities: ['MKNOD', 'SYS_CHROOT'] };
   return context.images.ensure({
     name: 'vm-disk',
     title: `a VM disk from ${spec.source.kind === 'image' ? spec.source.ref : `the image of ${spec.name}`}`,
     inputs: [image.id, runner.id, size, ...bootHashes],
     make: (target, { signal, onProgress }) =>
-      withHelper(context, { image: runner.id, mounts: [{ target: SCRATCH }] }, async ({ agent, container }) => {
+      withHelper(context, helper, async ({ agent, container }) => {
         // Only a container can be exported. This one is never started.
         const labels = { ...HELPER_LABELS, [LABEL.run]: context.runId };
         const source = await context.engine.containers.create({

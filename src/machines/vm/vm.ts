@@ -16,19 +16,23 @@ import {
   commonArguments,
   type Instance,
   SCRATCH,
+  SCRIPTS,
   STATE_DIR,
   socketPath,
   vmSize,
 } from '../qemu/arguments.ts';
+import { extraDiskSizes } from '../qemu/extra-disks.ts';
 import type { GuestSystem } from '../qemu/guest-system.ts';
 import { launchVm, type Origin, wake } from '../qemu/launch.ts';
 import { QemuProcess } from '../qemu/qemu-process.ts';
 import { Qmp } from '../qemu/qmp.ts';
 import { saveVm } from '../qemu/save.ts';
 import { imageSystem } from './image-system.ts';
+import { RestoreError } from './restore-error.ts';
 
 const SHUTDOWN_TIMEOUT_MS = 120_000;
 const SNAPSHOTS = `${SCRATCH}/snapshots`;
+const UNPACKED = `${SCRATCH}/unpacked`;
 
 /** A machine that is QEMU in a container. A clean start from the same image keeps the container. */
 export class VmHardware extends BaseHardware implements Hardware {
@@ -53,17 +57,24 @@ export class VmHardware extends BaseHardware implements Hardware {
   async load({ machine, state }: MachinePlan): Promise<PoweredOn> {
     this.#use(machine);
     const image = state?.image ?? machine.image;
-    const identity = `${image} ${machine.accelerator}`;
+    const identity = `${image} ${machine.accelerator} ${machine.spec.disks}`;
     if (!this.hasOuter || this.#reusableFor !== identity) {
       this.#reusableFor = undefined;
       this.lab.context.reaper.inBackground(this.remove());
       await this.#startContainer(image);
       this.#reusableFor = identity;
     }
-    if (!state) await this.#system.prepare?.(this.outer.agent);
-    return this.#run(state ? { state: STATE_DIR } : { disk: BASE_DISK }, (offset) => {
+    const onConsole = (offset: number): void => {
       this.consoleOffset = offset;
-    });
+    };
+    if (state) {
+      return this.#run({ state: STATE_DIR }, onConsole).catch((error: unknown) => {
+        // Without its container, nothing is known about the state.
+        throw this.hasOuter ? new RestoreError(this.name, error) : error;
+      });
+    }
+    await this.#system.prepare?.(this.outer.agent);
+    return this.#run({ disk: BASE_DISK }, onConsole);
   }
 
   async adopt({ machine }: MachinePlan, { container, qemuPid }: HardwareRecord): Promise<Agent | Stop> {
@@ -122,7 +133,8 @@ export class VmHardware extends BaseHardware implements Hardware {
 
   async commit(target: { tag: string; labels: Labels }): Promise<string> {
     this.#reusableFor = undefined;
-    await this.#saveTo(STATE_DIR);
+    await this.#saveTo(UNPACKED);
+    await runProgram(this.outer.agent, [`${SCRIPTS}/pack-state`, UNPACKED, STATE_DIR]);
     return this.outer.container.commit(target);
   }
 
@@ -192,6 +204,11 @@ export class VmHardware extends BaseHardware implements Hardware {
   }
 
   async #run(from: Origin, onConsole?: (offset: number) => void): Promise<PoweredOn> {
+    const sizes = extraDiskSizes(this.#machine.spec).map(String);
+    if (sizes.length > 0 && ('state' in from || from.disk !== '-')) {
+      const folder = 'state' in from ? from.state : '';
+      await runProgram(this.outer.agent, [`${SCRIPTS}/make-extra-disks`, folder, ...sizes]);
+    }
     const { qemu, guest, warm } = await launchVm(from, {
       container: this.outer.agent,
       system: this.#system,
