@@ -12,6 +12,9 @@ services:
         NPM_CONFIG_REGISTRY:
     # Ports that a lab publishes are then on the host's loopback, and the engine needs no bridge.
     network_mode: host
+    # SELinux would deny the engine's socket, and userns-remap the host's network.
+    security_opt: [label=disable]
+    userns_mode: host
     init: true
     working_dir: /work
     environment:

@@ -57,7 +57,7 @@ async function inventory(): Promise<string[]> {
   return [
     ...[...containers, ...helpers].map(({ Names }) => `container ${Names[0]}`),
     ...snapshots.map(({ Id }) => `snapshot ${Id}`),
-    ...Volumes.filter(({ Name }) => !Name.startsWith('labrig-tools')).map(({ Name }) => `volume ${Name}`),
+    ...Volumes.filter(({ Name }) => !/^labrig-(tools|last-use)-/.test(Name)).map(({ Name }) => `volume ${Name}`),
   ];
 }
 

@@ -23,9 +23,10 @@ export async function openRunContext({ settings, emit, signal, pool }: RunContex
   const runId = randomBytes(6).toString('hex');
   const reaper = new ResourceReaper(engine, runId, settings.engineDir);
   const made = new Map<string, Promise<unknown>>();
+  const images = createImageStore({ engine, emit, signal, pull: settings.pull, pool: pool?.(engine) });
   return {
     engine,
-    images: createImageStore({ engine, emit, signal, pull: settings.pull, pool: pool?.(engine) }),
+    images,
     runId,
     emit,
     signal,
@@ -40,7 +41,7 @@ export async function openRunContext({ settings, emit, signal, pool }: RunContex
       return made.get(key) as Promise<T>;
     },
     async close() {
-      const left = await reaper.close();
+      const [left] = await Promise.all([reaper.close(), images.markUsed()]);
       engine.close();
       return left;
     },

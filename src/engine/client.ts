@@ -3,6 +3,7 @@ import Docker from 'dockerode';
 import { codeOf, EXIT_SETUP, LabError, messageOf } from '../util/errors.ts';
 import { within } from '../util/waiting.ts';
 import type { Endpoint } from './endpoint.ts';
+import { explainRuntimeError } from './runtime-errors.ts';
 import { EngineAgent } from './transport.ts';
 
 /** For requests whose work does not grow with the size of an image. Generous, since CI machines stall. */
@@ -39,10 +40,16 @@ export function removal(request: Promise<unknown>): Promise<'removed' | 'missing
   );
 }
 
+const REMEDIES: [cause: RegExp, remedy: string][] = [
+  [/no space left on device/i, "The engine's disk is full. `lab state prune` frees what labrig no longer needs."],
+  [
+    /can't share namespaces .*with the host/,
+    "A lab's switch needs the engine's process namespace, which Sysbox and Docker Desktop's Enhanced Container Isolation refuse. Use an engine without them.",
+  ],
+];
+
 export function remedyFor(cause: string): string | undefined {
-  return /no space left on device/i.test(cause)
-    ? "The engine's disk is full. `lab state prune` frees what labrig no longer needs."
-    : undefined;
+  return REMEDIES.find(([pattern]) => pattern.test(cause))?.[1];
 }
 
 function dockerodeOn(agent: EngineAgent): Docker {
@@ -62,6 +69,8 @@ function dockerodeOn(agent: EngineAgent): Docker {
 export class Client {
   readonly docker: Docker;
   readonly endpoint: Endpoint;
+  /** Known once `ping` has been answered. */
+  product: 'Docker' | 'Podman' = 'Docker';
   readonly #agent: EngineAgent;
 
   constructor(endpoint: Endpoint) {
@@ -75,6 +84,7 @@ export class Client {
     const answer = new Promise<string>((resolve, reject) => {
       get({ agent: this.#agent, socketPath: 'agent', path: '/_ping' }, (response) => {
         const version = response.headers['api-version'];
+        if (response.headers['libpod-api-version']) this.product = 'Podman';
         response.on('error', reject).resume();
         response.on('end', () => {
           if (response.statusCode === 200 && typeof version === 'string') resolve(version);
@@ -97,8 +107,11 @@ export class Client {
   explain(what: string, error: unknown): LabError {
     if (error instanceof LabError) return error;
     if (error instanceof Error && 'statusCode' in error && typeof error.statusCode === 'number') {
-      const cause = error.message.replace(/^\(HTTP code \d+\) .*? - /, '').trim();
-      return new EngineError(`cannot ${what}: ${cause}`, { status: error.statusCode, remedy: remedyFor(cause) });
+      const { cause, remedy } = explainRuntimeError(error.message.replace(/^\(HTTP code \d+\) .*? - /, '').trim());
+      return new EngineError(`cannot ${what}: ${cause}`, {
+        status: error.statusCode,
+        remedy: remedyFor(cause) ?? remedy,
+      });
     }
     const cause = codeOf(error) ?? messageOf(error);
     return new EngineError(`cannot ${what}: lost the Docker engine at ${this.endpoint.url} (${cause})`, {

@@ -1,5 +1,6 @@
 import { resolve } from 'node:path';
 import { codeOf, messageOf, SetupError } from '../util/errors.ts';
+import { findProgram } from '../util/find-program.ts';
 import { isAtLeast } from './api-version.ts';
 import { EngineError } from './client.ts';
 import type { Environment } from './docker-config.ts';
@@ -40,10 +41,15 @@ export async function connectEngine(options: ConnectOptions = {}): Promise<Engin
 
   const { privateEngineObstacle, startPrivateEngine } = await import('./private-engine.ts');
   const obstacle = privateEngineObstacle();
-  if (obstacle) throw unreachable(failures, `Install and start Docker, or set DOCKER_HOST (${obstacle}).`);
+  if (obstacle) throw unreachable(failures, `${howToGetAnEngine()}, or set DOCKER_HOST (${obstacle}).`);
   if (!autoStart) throw unreachable(failures, 'Start one with: lab engine start');
   onNotice?.(`Starting a private Docker engine in ${dir}; \`lab engine stop\` stops it`);
   return supported(await startPrivateEngine(dir, signal));
+}
+
+function howToGetAnEngine(): string {
+  if (process.platform !== 'linux' || !findProgram('podman')) return 'Install and start Docker';
+  return `Start Podman's socket with \`systemctl ${process.getuid?.() === 0 ? '' : '--user '}start podman.socket\``;
 }
 
 interface Failure {

@@ -4,14 +4,14 @@ import { isAtLeast } from './api-version.ts';
 import { BULK_TIMEOUT_MS, type Client, ignoreMissing, statusOf } from './client.ts';
 import { demultiplex } from './demux.ts';
 import { splitReference } from './reference.ts';
-import type { Container, ContainerConfig, Containers } from './types.ts';
+import type { Container, ContainerConfig, Containers, EngineInfo } from './types.ts';
 
 const ROOT = '0:0';
 /** Docker 24. Earlier engines hold off auto-removal during a restart with a flag that they may put back too soon. */
 const SAFE_RESTART_API = '1.43';
 
-export function createContainers(client: Client, apiVersion: string): Containers {
-  const handle = (id: string, name?: string): Container => containerHandle(client, apiVersion, id, name);
+export function createContainers(client: Client, info: () => Promise<EngineInfo>): Containers {
+  const handle = (id: string, name?: string): Container => containerHandle(client, info, id, name);
   return {
     async create(config) {
       const what = `create ${config.name ? `the container ${config.name}` : 'a container'}`;
@@ -77,13 +77,20 @@ function creationBody(config: ContainerConfig): Docker.ContainerCreateOptions {
       Sysctls: config.sysctls,
       Privileged: config.privileged,
       PidMode: config.hostPids ? 'host' : undefined,
+      // With userns-remap, Docker gives these only to a container that stays in the host's user namespace.
+      UsernsMode: config.hostPids || config.privileged || network === 'host' ? 'host' : undefined,
       NanoCpus: config.cpus && Math.round(config.cpus * 1e9),
       Memory: config.memoryBytes,
     },
   };
 }
 
-function containerHandle(client: Client, apiVersion: string, id: string, name = id.slice(0, 12)): Container {
+function containerHandle(
+  client: Client,
+  info: () => Promise<EngineInfo>,
+  id: string,
+  name = id.slice(0, 12),
+): Container {
   const container = client.docker.getContainer(id);
   const call = <T>(verb: string, request: Promise<T>, timeoutMs?: number): Promise<T> =>
     client.call(`${verb} the container ${name}`, request, timeoutMs);
@@ -108,7 +115,7 @@ function containerHandle(client: Client, apiVersion: string, id: string, name = 
     },
     start: async () => void (await call('start', container.start())),
     async canRestart() {
-      if (isAtLeast(apiVersion, SAFE_RESTART_API)) return true;
+      if (isAtLeast((await info()).apiVersion, SAFE_RESTART_API)) return true;
       return !(await call('inspect', container.inspect())).HostConfig.AutoRemove;
     },
     restart: async () => void (await call('restart', container.restart({ t: 0 }))),
@@ -126,7 +133,9 @@ function containerHandle(client: Client, apiVersion: string, id: string, name = 
     },
     async commit({ tag, labels }) {
       const target = tag === undefined ? undefined : splitReference(tag);
-      const _query = { container: id, ...(target && { repo: target.repository, tag: target.tag }) };
+      // Docker pauses it unasked, and Podman does not.
+      const pause = (await info()).hasCgroups;
+      const _query = { container: id, pause, ...(target && { repo: target.repository, tag: target.tag }) };
       const request: Promise<{ Id: string }> = container.commit({ _query, _body: { Labels: labels } });
       return (await call('save', request, BULK_TIMEOUT_MS)).Id;
     },

@@ -61,12 +61,15 @@ export function configuredEndpoint(env: Environment): Endpoint | undefined {
   return context && context !== 'default' ? contextEndpoint(context, env) : undefined;
 }
 
-/** Where Docker, rootless Docker, Docker Desktop, Colima and Rancher Desktop listen. */
+/** Where Docker, rootless Docker, Docker Desktop, Colima and Rancher Desktop listen, and after them Podman. */
 export function usualEndpoints(env: Environment): Endpoint[] {
   if (process.platform === 'win32') return [parseEndpoint('npipe:////./pipe/docker_engine', 'the usual pipe')];
+  const ownRun = env.XDG_RUNTIME_DIR ? [env.XDG_RUNTIME_DIR] : [];
   const folders = ['.docker/run', '.docker/desktop', '.colima/default', '.rd'].map((dir) => join(homedir(), dir));
-  return ['/var/run', ...(env.XDG_RUNTIME_DIR ? [env.XDG_RUNTIME_DIR] : []), ...folders]
-    .map((dir) => join(dir, 'docker.sock'))
+  return [
+    ...['/var/run', ...ownRun, ...folders].map((dir) => join(dir, 'docker.sock')),
+    ...[...ownRun, '/run'].map((dir) => join(dir, 'podman/podman.sock')),
+  ]
     .filter((path) => existsSync(path))
     .map((path) => socketEndpoint(path, 'a usual socket'));
 }

@@ -18,6 +18,10 @@ interface SystemInfo {
   MemTotal: number;
   DockerRootDir: string;
   Driver: string;
+  CgroupDriver?: string;
+  CgroupVersion?: string;
+  MemoryLimit?: boolean;
+  CpuCfsQuota?: boolean;
   SecurityOptions?: string[] | null;
 }
 
@@ -35,7 +39,7 @@ export async function openEngine(endpoint: Endpoint, env: Environment = process.
     origin: endpoint.origin,
     apiVersion,
     info,
-    containers: createContainers(client, apiVersion),
+    containers: createContainers(client, info),
     images: createImages(client, info, env),
     volumes: createVolumes(client),
     swarm: createSwarm(client, env),
@@ -48,8 +52,12 @@ async function readInfo(client: Client, apiVersion: string): Promise<EngineInfo>
     client.call<SystemInfo>('ask the engine about itself', client.docker.info()),
     client.call('inspect the default network', client.docker.getNetwork('bridge').inspect()).catch(ignoreMissing),
   ]);
+  const rootless = system.SecurityOptions?.some((option) => option.includes('rootless')) ?? false;
+  // Rootless Podman reports the host's controllers, though on cgroup v1 it may use none of them.
+  const hasCgroups = system.CgroupDriver !== 'none' && !(rootless && system.CgroupVersion === '1');
   return {
     id: system.ID,
+    product: client.product,
     version: system.ServerVersion,
     apiVersion,
     architecture: GO_ARCHITECTURES[system.Architecture] ?? system.Architecture,
@@ -60,6 +68,8 @@ async function readInfo(client: Client, apiVersion: string): Promise<EngineInfo>
     hasDefaultBridge: !!bridge && bridge.Options?.['com.docker.network.bridge.enable_ip_masquerade'] !== 'false',
     dataDir: system.DockerRootDir,
     storageDriver: system.Driver,
-    rootless: system.SecurityOptions?.some((option) => option.includes('rootless')) ?? false,
+    rootless,
+    hasCgroups,
+    canLimit: { memory: hasCgroups && system.MemoryLimit !== false, cpus: hasCgroups && system.CpuCfsQuota !== false },
   };
 }

@@ -6,6 +6,7 @@ import { NODE_SOCKET, type Swarm, type SwarmJob, type SwarmTask } from './swarm-
 
 const SECOND_NS = 1e9;
 const RETIRE_TIMEOUT_MS = 60_000;
+/** SELinux denies it to a container that has a label, so those that mount it go without one. */
 const SOCKET_MOUNT = { Type: 'bind', Source: NODE_SOCKET, Target: NODE_SOCKET } as const;
 
 const TASK_STATES: Record<string, SwarmTask['state']> = {
@@ -98,6 +99,7 @@ export function createSwarm(client: Client, env: Environment): Swarm {
           NetworkMode: 'host',
           LogConfig: { Type: 'none', Config: {} },
           Mounts: [SOCKET_MOUNT],
+          SecurityOpt: ['label=disable'],
         },
       });
       return (await client.call('create a container on the manager', request)).id;
@@ -140,6 +142,7 @@ function serviceSpec(job: SwarmJob, system: SystemInfo): object {
         Labels: labels,
         Init: true,
         Mounts: [SOCKET_MOUNT],
+        Privileges: { SELinuxContext: { Disable: true } },
         Secrets: [{ SecretID: secret.id, SecretName: secret.name, File }],
         StopGracePeriod: 60 * SECOND_NS,
       },

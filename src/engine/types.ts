@@ -24,6 +24,7 @@ export interface Engine {
 
 export interface EngineInfo {
   id: string;
+  product: 'Docker' | 'Podman';
   version: string;
   apiVersion: string;
   /** As Go names it: amd64, arm64. */
@@ -37,6 +38,10 @@ export interface EngineInfo {
   dataDir: string;
   storageDriver: string;
   rootless: boolean;
+  /** False for a rootless engine on cgroup v1. It cannot pause a container, measure it, or find all of its processes. */
+  hasCgroups: boolean;
+  /** The engine ignores a container's other limits without a word. */
+  canLimit: { memory: boolean; cpus: boolean };
 }
 
 /** No container gets a Docker network, a log file or a path of the host unless it says so here. */

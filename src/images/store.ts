@@ -7,9 +7,11 @@ import { messageOf, SetupError } from '../util/errors.ts';
 import { withLock } from '../util/lock.ts';
 import { BASE_TAG } from './base-tag.ts';
 import { bundledRecipe } from './bundled.ts';
+import { recordUse } from './last-use.ts';
 import type { BundledImage, ImagePool, ImageRecipe, ImageStore } from './types.ts';
 
 const PROGRESS_INTERVAL_MS = 200;
+const MARK_INTERVAL_MS = 600_000;
 
 export interface ImageStoreOptions {
   engine: Engine;
@@ -26,6 +28,8 @@ export function tagOf({ name, inputs }: Pick<ImageRecipe, 'name' | 'inputs'>): s
 export function createImageStore({ engine, emit, signal, pull, pool }: ImageStoreOptions): ImageStore {
   const known = new Map<string, Promise<ImageDetails>>();
   const usedTags = new Set<string>();
+  const usedIds = new Set<string>();
+  const markedAt = new Map<string, number>();
 
   function once(key: string, find: () => Promise<ImageDetails>): Promise<ImageDetails> {
     const image = known.get(key) ?? find();
@@ -66,18 +70,23 @@ export function createImageStore({ engine, emit, signal, pull, pool }: ImageStor
     return once(`made ${tag}`, async () => (await engine.images.inspect(tag)) ?? produce(tag, title, makeWithLock));
   }
 
-  async function fromPool(tag: string, progress: Progress): Promise<boolean> {
-    if (!(await pool?.fetch(tag, progress))) return false;
-    // Tags do not tell architectures apart.
-    return (await engine.images.inspect(tag))?.architecture === (await engine.info()).architecture;
+  async function markUsed(otherIds: readonly string[] = []): Promise<void> {
+    const now = Date.now();
+    const due = [...usedIds, ...otherIds].filter((id) => now - (markedAt.get(id) ?? 0) > MARK_INTERVAL_MS);
+    for (const id of due) markedAt.set(id, now);
+    // A run must not fail for it. At worst, an image is pruned early and made again.
+    if (due.length > 0) await recordUse(engine, due).catch(() => {});
   }
 
-  function ensure(recipe: ImageRecipe, turn?: string): Promise<ImageDetails> {
+  async function ensure(recipe: ImageRecipe, turn?: string): Promise<ImageDetails> {
     const tag = tagOf(recipe);
     usedTags.add(tag);
-    return findOrMake(tag, recipe.title, turn ?? tag, async (progress) => {
-      if (!(await fromPool(tag, progress))) await recipe.make({ tag, labels: { [LABEL.shared]: 'image' } }, progress);
+    const image = await findOrMake(tag, recipe.title, turn ?? tag, async (progress) => {
+      if (!(await pool?.fetch(tag, progress)))
+        await recipe.make({ tag, labels: { [LABEL.shared]: 'image' } }, progress);
     });
+    usedIds.add(image.id);
+    return image;
   }
 
   function ensureBase(): Promise<ImageDetails> {
@@ -120,6 +129,7 @@ export function createImageStore({ engine, emit, signal, pull, pool }: ImageStor
       });
     },
     usedTags: () => [...usedTags],
+    markUsed,
   };
 }
 

@@ -25,6 +25,8 @@ export interface ImageStore {
   ensure(recipe: ImageRecipe): Promise<ImageDetails>;
   /** Tags of the images of our own making that were asked for so far: what a pool must hold beside the states. */
   usedTags(): string[];
+  /** Notes for `lab state prune` that the images asked for so far, and those with these ids, are in use. Never rejects. */
+  markUsed(otherIds?: readonly string[]): Promise<void>;
 }
 
 /** A registry that may spare a build. */

@@ -60,7 +60,6 @@ async function prepareVm(context: RunContext, spec: MachineSpec): Promise<Prepar
   const fingerprint = {
     ...(await commonFingerprint(context, spec, image ?? disk, config)),
     ...whereSet({ init, append, firmware, shell, 'nic-model': nicModel, 'disk-bus': diskBus, login: login?.user }),
-    ...whereSet({ disks: spec.disks }),
     'disk, kernel and QEMU': disk.id,
     agent: tools.id,
     hardware: VM_HARDWARE_VERSION,

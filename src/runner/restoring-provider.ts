@@ -9,7 +9,7 @@ import { describePingFailure, pingAll } from '../network/ping-all.ts';
 import type { Settings } from '../settings/types.ts';
 import { StateCache } from '../states/cache.ts';
 import { type Build, buildsOf, type Start } from '../states/graph.ts';
-import { poolRepository, StatePool } from '../states/pool.ts';
+import { type PoolNeed, poolRepository, StatePool } from '../states/pool.ts';
 import { SetupError } from '../util/errors.ts';
 import { type Capacity, capacityFor } from './capacity.ts';
 import { CopyPool, type PooledCopy } from './copy-pool.ts';
@@ -18,6 +18,7 @@ import type { BuildFailure, LabProvider, Obstacle } from './lab-provider.ts';
 import { planTasks } from './plan.ts';
 import { runSchedule } from './schedule.ts';
 import { StateBuilder } from './state-builder.ts';
+import { StateRecovery } from './state-recovery.ts';
 
 export type ProviderSettings = Pick<Settings, 'pull' | 'accelerator' | 'engineDir' | 'statePool' | 'rebuild' | 'jobs'>;
 
@@ -26,8 +27,8 @@ export interface ProviderOptions {
   signal: AbortSignal;
   /** Whether a copy may be detached. */
   keepable?: boolean;
-  /** Whether a state pool that fails is an error. Otherwise the run goes on without it. */
-  needsPool?: boolean;
+  /** With it, a state pool that fails is an error. Otherwise the run goes on without the pool. */
+  needsPool?: PoolNeed;
 }
 
 export async function openRestoringProvider(plan: LabPlan, settings: ProviderSettings, options: ProviderOptions) {
@@ -40,7 +41,7 @@ export async function openRestoringProvider(plan: LabPlan, settings: ProviderSet
     signal,
     pool: url
       ? (engine) => {
-          pool = new StatePool(engine, url, { emit, optional: !needsPool });
+          pool = new StatePool(engine, url, { emit, need: needsPool });
           return pool;
         }
       : undefined,
@@ -55,6 +56,7 @@ export class RestoringProvider implements LabProvider {
   readonly cache: StateCache;
   readonly copies: CopyPool;
   readonly #builder: StateBuilder;
+  readonly #recovery: StateRecovery;
   readonly #jobs: number | undefined;
   #marking: Promise<unknown> = Promise.resolve();
 
@@ -65,6 +67,7 @@ export class RestoringProvider implements LabProvider {
     this.copies = new CopyPool(() =>
       openLab(context, { name: plan.lab.name, layout: plan.layout, keepable: options.keepable }),
     );
+    this.#recovery = new StateRecovery(context, cache, (build) => this.build(build));
     this.#builder = new StateBuilder({
       context,
       plan,
@@ -117,7 +120,7 @@ export class RestoringProvider implements LabProvider {
   /** For a build. A recipe's one machine has nothing to ping. */
   #restored(start: Start): Promise<PooledCopy> {
     return this.#takeFor(async (lab) => {
-      await lab.bringUp(await this.cache.machinePlans(start));
+      await this.#recovery.bringUp(lab, start);
       if (start.machines.length > 1) await this.#requirePing(lab);
     });
   }
@@ -137,7 +140,7 @@ export class RestoringProvider implements LabProvider {
   /** Restores the machines and runs ping_all. */
   async bringUp(lab: RunningLab, start: Start): Promise<void> {
     this.context.emit({ type: 'phase', phase: 'machines' });
-    await lab.bringUp(await this.cache.machinePlans(start));
+    await this.#recovery.bringUp(lab, start);
     this.context.emit({ type: 'phase', phase: 'ping_all' });
     await this.#requirePing(lab);
   }

@@ -8,20 +8,12 @@ import type { LabSpec, MachineSpec } from '../model/spec.ts';
 import { messageOf } from '../util/errors.ts';
 import { memoize } from '../util/memoize.ts';
 import { allFinished } from '../util/waiting.ts';
-import { type Build, buildsOf, describeState, type Start, type State, withAncestors } from './graph.ts';
+import { type Build, buildsOf, describeState, type Start, type State, variantOf, withAncestors } from './graph.ts';
 import type { Inputs } from './inputs.ts';
 import { keyOf, keyParts, STATE_FORMAT } from './key.ts';
-import { type StatePool, throttled } from './pool.ts';
-import {
-  descendantsOf,
-  findState,
-  listStates,
-  markUsed,
-  type StateRecord,
-  stateLabels,
-  stateTag,
-  whyMissing,
-} from './store.ts';
+import { type PoolItem, type StatePool, throttled } from './pool.ts';
+import { secretWarning, startupKeyOf } from './seal.ts';
+import { descendantsOf, findState, listStates, type StateRecord, stateLabels, stateTag, whyMissing } from './store.ts';
 
 export interface StateCacheOptions {
   lab: LabSpec;
@@ -37,7 +29,10 @@ export class StateCache {
   readonly #context: RunContext;
   readonly #options: StateCacheOptions;
   readonly #images = new Map<State, string>();
+  readonly #saved = new Set<Build>();
+  readonly #distrusted = new Set<Build>();
   readonly #machine = memoize((spec: MachineSpec) => prepareMachine(this.#context, spec));
+  readonly #startupKey = memoize((state: State) => startupKeyOf(state, this.#options.lab, this.#options.inputs));
   readonly #stored = memoize(listStates);
 
   constructor(context: RunContext, options: StateCacheOptions) {
@@ -87,6 +82,7 @@ export class StateCache {
 
   /** Looks for a build's states in the engine, then in the pool. True if it need not run. */
   async obtain(build: Build): Promise<boolean> {
+    if (this.#distrusted.has(build)) return false;
     if (build.states.every((state) => this.has(state))) return true;
     if (this.#forced(build)) return false;
     const found = await allFinished(build.states.map(async (state) => [state, await this.#find(state)] as const));
@@ -104,12 +100,13 @@ export class StateCache {
     const toBuild = new Set(missing);
     const describe = async (state: State): Promise<StateNode> => {
       const { key, name, machine, parentKey } = await this.record(state);
-      return { key, name, machine, parentKey, cached: !toBuild.has(state.build) };
+      return { key, name, machine, parentKey, variant: variantOf(state), cached: !toBuild.has(state.build) };
     };
     return allFinished(withAncestors(wanted).flatMap((build) => build.states.map(describe)));
   }
 
   async whyMissing(state: State): Promise<string> {
+    if (this.#distrusted.has(state.build)) return 'its saved copy could not be restored';
     if (this.#forced(state.build)) return 'a rebuild was asked for';
     return whyMissing(await this.record(state), await this.#stored(this.#context.engine));
   }
@@ -121,7 +118,7 @@ export class StateCache {
       if (!state) return { machine };
       const image = this.#images.get(state);
       if (image === undefined) throw new Error(`the state ${describeState(state)} has not been built`);
-      return { machine, state: { name: state.name, image } };
+      return { machine, state: { name: state.name, image, startupKey: await this.#startupKey(state) } };
     };
     return allFinished(start.machines.map(plan));
   }
@@ -132,7 +129,8 @@ export class StateCache {
     const forced = this.#forced(build);
     const save = async (state: State): Promise<void> => {
       const record = await this.record(state);
-      const earlier = await findState(engine, record.key);
+      // The states on a distrusted one stay: tests may be running from them, and each is judged by its own restore.
+      const earlier = this.#distrusted.has(build) ? undefined : await findState(engine, record.key);
       // Another process got there first. States that were saved together only fit each other, so those are replaced.
       if (earlier !== undefined && !forced && build.states.length === 1) return void this.#images.set(state, earlier);
       // They go first, so that a kill cannot leave them on top of a parent that they were not built from.
@@ -140,23 +138,36 @@ export class StateCache {
       const base = (state.parent && this.#images.get(state.parent)) ?? (await this.#machine(state.machine)).image;
       const baseBytes = (await engine.images.inspect(base))?.sizeBytes;
       const target = { tag: stateTag(record.key), labels: stateLabels({ ...record, baseBytes }) };
-      this.#images.set(state, await lab.commit(state.machine.name, target));
+      this.#images.set(
+        state,
+        await lab.commit(state.machine.name, { ...target, startupKey: await this.#startupKey(state) }),
+      );
     };
     await allFinished(build.states.map(save));
+    this.#distrusted.delete(build);
+    this.#saved.add(build);
   }
 
-  /** Notes the use of every state that was found or built, for `lab state list` and `prune`. */
-  async markUsed(): Promise<void> {
-    const mark = async (state: State) => markUsed(this.#context.engine, (await this.record(state)).key);
-    await Promise.allSettled([...this.#images.keys()].map(mark));
+  /** Notes the use of every image and state that was found or built, for `lab state list` and `prune`. */
+  markUsed(): Promise<void> {
+    return this.#context.images.markUsed([...this.#images.values()]);
+  }
+
+  /** Has a build run again, since what it once saved cannot be restored. False if this process saved that itself. */
+  async distrust(build: Build): Promise<boolean> {
+    if (this.#saved.has(build)) return false;
+    this.#distrusted.add(build);
+    for (const state of build.states) this.#options.pool?.replace(stateTag((await this.record(state)).key));
+    return true;
   }
 
   /** Pushes every state that was found or built, and the images that their keys cover. */
   async share(pool = this.#options.pool): Promise<void> {
     if (!pool) return;
-    const items = this.#context.images.usedTags().map((tag) => ({ tag, title: `image ${tag}` }));
+    const items: PoolItem[] = this.#context.images.usedTags().map((tag) => ({ tag, title: `image ${tag}` }));
     for (const state of this.#images.keys()) {
-      items.push({ tag: stateTag((await this.record(state)).key), title: `state ${describeState(state)}` });
+      const tag = stateTag((await this.record(state)).key);
+      items.push({ tag, title: `state ${describeState(state)}`, warning: secretWarning(state, this.#options.lab) });
     }
     await pool.send(items, this.#context.signal);
   }

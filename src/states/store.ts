@@ -2,7 +2,7 @@ import * as v from 'valibot';
 import type { Labels } from '../engine/labels.ts';
 import { LABEL } from '../engine/labels.ts';
 import type { Engine, ImageSummary } from '../engine/types.ts';
-import { differences, STATE_FORMAT } from './key.ts';
+import { concealParts, differences, STATE_FORMAT } from './key.ts';
 
 const RECORD_LABEL = 'labrig.state';
 
@@ -33,7 +33,7 @@ export function stateTag(key: string): string {
 }
 
 export function stateLabels(record: StateRecord): Labels {
-  return { [LABEL.shared]: 'state', [RECORD_LABEL]: JSON.stringify(record) };
+  return { [LABEL.shared]: 'state', [RECORD_LABEL]: JSON.stringify({ ...record, parts: concealParts(record.parts) }) };
 }
 
 function readRecord(image: ImageSummary): StoredState | undefined {
@@ -56,11 +56,6 @@ export async function findState(engine: Engine, key: string): Promise<string | u
 export async function listStates(engine: Engine): Promise<StoredState[]> {
   const images = await engine.images.list([`${LABEL.shared}=state`]);
   return images.flatMap((image) => readRecord(image) ?? []).sort((a, b) => b.image.createdMs - a.image.createdMs);
-}
-
-/** Images cannot be changed, but the engine notes when one was last tagged: that is a state's last use. */
-export async function markUsed(engine: Engine, key: string): Promise<void> {
-  await engine.images.tag(stateTag(key), stateTag(key));
 }
 
 /** The states built on any of these keys, however far up, children before their parents. */

@@ -1,5 +1,6 @@
 import { LABEL } from '../engine/labels.ts';
 import type { Engine } from '../engine/types.ts';
+import { readLastUse } from '../images/last-use.ts';
 import { listLabs } from '../lab/inventory.ts';
 import { STATE_FORMAT } from './key.ts';
 import { listStates, type StoredState, stateTag } from './store.ts';
@@ -15,10 +16,11 @@ export interface StateUsage extends StoredState {
 }
 
 export async function readStateUsage(engine: Engine): Promise<StateUsage[]> {
-  const [stored, containers, labs] = await Promise.all([
+  const [stored, containers, labs, lastUseOf] = await Promise.all([
     listStates(engine),
     engine.containers.list([LABEL.lab]),
     listLabs(engine),
+    readLastUse(engine),
   ]);
   const usedImages = new Set(containers.map((container) => container.imageId));
   // Only `lab up --detach` leaves a note. Any other copy may belong to a job.
@@ -26,10 +28,10 @@ export async function readStateUsage(engine: Engine): Promise<StateUsage[]> {
   const measure = async (state: StoredState): Promise<StateUsage> => {
     const { id, createdMs } = state.image;
     // Not the size in the list, which the containerd image store counts differently from that of the base.
-    const { taggedMs = 0, sizeBytes = 0 } = (await engine.images.inspect(id)) ?? {};
-    const bytes = Math.max(0, sizeBytes - (state.baseBytes ?? 0));
+    const image = await engine.images.inspect(id);
+    const bytes = Math.max(0, (image?.sizeBytes ?? 0) - (state.baseBytes ?? 0));
     const inUse = usedImages.has(id) || busyLabs.has(state.lab);
-    return { ...state, bytes, lastUsedMs: Math.max(createdMs, taggedMs), inUse };
+    return { ...state, bytes, lastUsedMs: image ? lastUseOf(image) : createdMs, inUse };
   };
   const usages: StateUsage[] = [];
   for (const state of stored) usages.push(await measure(state));

@@ -57,7 +57,7 @@ export async function provision(
   const images = await allFinished([...refs].map(identify));
   await provider.share();
   const named = images.map(({ ref, id }) => ({ tag: id, title: `image ${ref}` }));
-  await new StatePool(engine, repository, { emit, optional: false }).send(named, signal);
+  await new StatePool(engine, repository, { emit, need: 'push' }).send(named, signal);
   return { workerImage, images };
 }
 

@@ -33,7 +33,7 @@ export function swarmDelegate(lab: LabSpec, settings: Settings): (work: TestRunW
     const provider = await openRestoringProvider(plan, work.settings, {
       emit,
       signal: controller.signal,
-      needsPool: true,
+      needsPool: 'push',
     });
     try {
       await spread(work, provider, repository);
@@ -64,7 +64,7 @@ async function spread(work: TestRunWork, provider: RestoringProvider, repository
   provider.copies.keepIdle(0);
   const cases = tests.map(({ test }) => test);
   const bundle = await packJobBundle(lab, cases, settings.resultsDir);
-  const pooled = poolRef(repository, workerImage);
+  const pooled = poolRef(repository, workerImage, (await engine.info()).architecture);
   const pool = { repository, credentials: await credentialsFor(pooled, process.env) };
   const sent = withSecretsInVariables(plan);
   const env = { ...bundle.env, ...sent.env };

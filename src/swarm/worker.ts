@@ -121,10 +121,10 @@ function settleIn({ cwd, env, pool }: JobConfig): string {
 }
 
 /** A node may have an older image under the same name, and must not test that one. */
-async function fetchNamedImages({ images }: Engine, jobConfig: JobConfig, signal: AbortSignal): Promise<void> {
+async function fetchNamedImages({ images, info }: Engine, jobConfig: JobConfig, signal: AbortSignal): Promise<void> {
   for (const { ref, id } of jobConfig.images) {
     if ((await images.inspect(ref))?.id === id) continue;
-    const pooled = poolRef(jobConfig.pool.repository, id);
+    const pooled = poolRef(jobConfig.pool.repository, id, (await info()).architecture);
     await images.pull(pooled, { signal });
     await images.tag(pooled, ref);
     await images.remove(pooled);

@@ -32,7 +32,7 @@ export const status: VerbRunner = async ({ settings }) => {
     const [info, containers] = await Promise.all([engine.info(), engine.containers.list([LABEL.lab])]);
     const rows = {
       engine: `${engine.url} (${engine.origin})`,
-      version: `Docker ${info.version}, API ${info.apiVersion}`,
+      version: `${info.product} ${info.version}, API ${info.apiVersion}`,
       host: `Linux ${info.kernel}, ${info.architecture}, ${info.cpus} CPUs, ${(info.memoryBytes / 2 ** 30).toFixed(1)} GiB`,
       data: `${info.dataDir} (${info.storageDriver})`,
       containers: `${containers.length} of labs`,

@@ -6,6 +6,7 @@ import { openRestoringProvider, type RestoringProvider } from '../../runner/rest
 import { createTriage } from '../../runner/triage.ts';
 import { loadLab } from '../../spec/load.ts';
 import { buildsOf, describeState, type Start } from '../../states/graph.ts';
+import type { PoolNeed } from '../../states/pool.ts';
 import { UsageError } from '../../util/errors.ts';
 import { plural } from '../../util/words.ts';
 import type { Invocation, VerbRunner } from '../support/verb.ts';
@@ -13,6 +14,7 @@ import type { Invocation, VerbRunner } from '../support/verb.ts';
 /** Calls `transfer` with what the lab's selected tests start from, and prints what it says. */
 async function withPool(
   { args: [target = '.', url], settings, signal }: Invocation,
+  needsPool: PoolNeed,
   transfer: (provider: RestoringProvider, starts: Start[]) => Promise<string>,
 ): Promise<number> {
   const statePool = url ?? settings.statePool;
@@ -28,7 +30,7 @@ async function withPool(
     const tests = await planTests(plan.select(), plan.graph);
     checkRebuild(settings.rebuild, [...new Set(tests.map((test) => test.start))].flatMap(buildsOf));
     bus.start(plan, { ...settings, shard: undefined }, { id: 'transfer', target, totalTests: 0 });
-    provider = await openRestoringProvider(plan, { ...settings, statePool }, { emit, signal, needsPool: true });
+    provider = await openRestoringProvider(plan, { ...settings, statePool }, { emit, signal, needsPool });
     const triage = createTriage(provider.context);
     const starts = new Set(tests.length > 0 ? [] : [await wholeLab(plan)]);
     for (const test of tests) if ((await triage(test)) === undefined) starts.add(test.start);
@@ -43,14 +45,14 @@ async function withPool(
 const countStates = (starts: Start[]): number => new Set(starts.flatMap((start) => start.states)).size;
 
 export const push: VerbRunner = (invocation) =>
-  withPool(invocation, async (provider, starts) => {
+  withPool(invocation, 'push', async (provider, starts) => {
     await provider.provide(...starts);
     await provider.share();
     return `The pool has the ${plural(countStates(starts), 'state')} that the tests start from.`;
   });
 
 export const pull: VerbRunner = (invocation) =>
-  withPool({ ...invocation, settings: { ...invocation.settings, rebuild: [] } }, async (provider, starts) => {
+  withPool({ ...invocation, settings: { ...invocation.settings, rebuild: [] } }, 'pull', async (provider, starts) => {
     const { missing } = await provider.survey(starts, starts.flatMap(buildsOf));
     const lacking = missing.flatMap((build) => build.states).map(describeState);
     if (lacking.length > 0) return `The pool lacks these states, which \`lab up\` will build: ${lacking.join(', ')}.`;
