@@ -37,7 +37,10 @@ export type LabStates = Readonly<Record<string, string>>;
 
 export interface LabOptions
   extends CommonOptions,
-    Pick<SettingOptions, 'accelerator' | 'engineDir' | 'param' | 'pull' | 'rebuild' | 'resultsDir' | 'statePool'> {
+    Pick<
+      SettingOptions,
+      'accelerator' | 'engineDir' | 'param' | 'pull' | 'rebuild' | 'reset' | 'resultsDir' | 'statePool'
+    > {
   /** Default: as for `lab up --detach`, those of the lab's first test that has any. `{}` gives fresh machines. */
   states?: LabStates | undefined;
 }

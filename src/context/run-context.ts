@@ -8,7 +8,7 @@ import type { Settings } from '../settings/types.ts';
 import { ResourceReaper } from './resource-reaper.ts';
 
 export interface RunContextOptions {
-  settings: Pick<Settings, 'pull' | 'accelerator' | 'engineDir'>;
+  settings: Pick<Settings, 'pull' | 'accelerator' | 'engineDir'> & Partial<Pick<Settings, 'reset'>>;
   emit: Emit;
   signal: AbortSignal;
   pool?: ((engine: Engine) => ImagePool) | undefined;
@@ -31,6 +31,7 @@ export async function openRunContext({ settings, emit, signal, pool }: RunContex
     emit,
     signal,
     accelerator: settings.accelerator,
+    reset: settings.reset ?? 'auto',
     reaper,
     once<T>(key: string, make: () => Promise<T>): Promise<T> {
       if (!made.has(key)) {
@@ -58,6 +59,7 @@ export interface RunContext {
   /** Aborts set-up work. Clean-up does not heed it. */
   readonly signal: AbortSignal;
   readonly accelerator: 'auto' | 'kvm' | 'tcg';
+  readonly reset: Settings['reset'];
   readonly reaper: ResourceReaper;
   /** Calls `make` once for each key, unless it fails. */
   once<T>(key: string, make: () => Promise<T>): Promise<T>;

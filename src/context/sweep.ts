@@ -1,11 +1,11 @@
-import { LABEL } from '../engine/labels.ts';
+import { LABEL, type Labels } from '../engine/labels.ts';
 import type { Engine } from '../engine/types.ts';
 import { messageOf } from '../util/errors.ts';
 import { within } from '../util/waiting.ts';
 
 const SWEEP_TIMEOUT_MS = 120_000;
 
-/** Removes the containers and snapshots of one run, once `underWay` has settled. Gives the names of what is left. */
+/** Removes the containers, volumes and snapshots of one run, once `underWay` has settled. Gives the names of what is left. */
 export async function sweepRun(
   engine: Engine,
   runId: string,
@@ -18,17 +18,16 @@ export async function sweepRun(
     left.add(name);
     if ((await removal.catch(() => 'failed')) !== 'failed') left.delete(name);
   };
+  const goes = ({ labels }: { labels: Labels }): boolean => !sparedCopies.has(labels[LABEL.copy] ?? '');
   const sweep = async (): Promise<void> => {
     await underWay;
-    const [containers, snapshots] = await Promise.all([
+    const [containers, volumes, snapshots] = await Promise.all([
       engine.containers.list([ofRun]),
+      engine.volumes.list([ofRun]),
       engine.images.list([ofRun, `${LABEL.shared}=snapshot`]),
     ]);
-    await Promise.all(
-      containers
-        .filter(({ labels }) => !sparedCopies.has(labels[LABEL.copy] ?? ''))
-        .map(({ id, name }) => attempt(name, engine.containers.get(id).remove())),
-    );
+    await Promise.all(containers.filter(goes).map(({ id, name }) => attempt(name, engine.containers.get(id).remove())));
+    for (const { name } of volumes.filter(goes)) await attempt(name, engine.volumes.remove(name));
     // Newest first, as one may be built on another.
     for (const { id, tags } of snapshots.sort((a, b) => b.createdMs - a.createdMs)) {
       await attempt(tags[0] ?? id, engine.images.remove(tags[0] ?? id));

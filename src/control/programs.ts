@@ -2,7 +2,7 @@ import type { Readable } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { pipeline } from 'node:stream/promises';
 import { SetupError } from '../util/errors.ts';
-import { type AskOptions, complete, readOutputs } from './ask.ts';
+import { type AskOptions, ask, complete, readOutputs } from './ask.ts';
 import { type Agent, type Channel, open } from './channel.ts';
 import type { AgentRequest, Exit, ProcessOptions } from './requests.ts';
 
@@ -74,4 +74,11 @@ export function firstMessage(channel: Channel): Promise<void> {
     channel.onMessage = () => resolve();
     channel.result.then(() => reject(new Error('the request ended without an answer')), reject);
   });
+}
+
+export function exists(agent: Agent, path: string): Promise<boolean> {
+  return ask(agent, { op: 'stat', path }).then(
+    () => true,
+    () => false,
+  );
 }

@@ -1,3 +1,4 @@
+import type { MachineSpec } from '../model/spec.ts';
 import type { NetworkRequest } from './network-requests.ts';
 
 /** The read-only folder, in every machine, that holds the agent and busybox. */
@@ -26,6 +27,15 @@ export interface Service {
 /** A file that changed while its folder was packed. One that shrank is filled up with zeros from `size` on. */
 export type FileChange = { name: string } & ({ change: 'vanished' | 'grew' } | { change: 'shrank'; size: number });
 
+/** The names of the programs that had to be killed. An earlier release's agent gives null. */
+export type Halted = { killed: string[] | null } | null;
+
+/** What a sandbox starts with: the image's files, those of its last boot, or a snapshot's. */
+export type SandboxFiles = { files: 'clean' | 'kept' } | { files: 'snapshot'; snapshot: number };
+
+/** What the agent sets up in a machine's kernel where the engine has not. */
+export type KernelSettings = Partial<Pick<MachineSpec, 'hostname' | 'sysctls' | 'tmpfs' | 'shmSizeBytes' | 'ulimits'>>;
+
 export interface FileInfo {
   type: 'file' | 'directory' | 'other';
   size: number;
@@ -46,7 +56,9 @@ export type AgentRequest =
   /** Starts a program, waits for its first output (kept for the taker), and leaves it for a `spawn`. Lasts in a VM's state. */
   | ({ op: 'park'; name: string; argv: readonly string[] } & ProcessOptions)
   /** Starts a program that outlives the channel, with its output in the machine's log. The result is a Service. */
-  | ({ op: 'service'; argv: readonly string[]; quiet?: boolean } & ProcessOptions)
+  | ({ op: 'service'; argv: readonly string[]; quiet?: boolean; stopSignal?: string } & ProcessOptions)
+  /** Ends every process, and starts a service as process 1 of a new pid namespace. Needs a VM or a sandbox. */
+  | ({ op: 'init'; argv: readonly string[]; stopSignal?: string; systemd?: boolean } & ProcessOptions)
   /**
    * Runs a script in the lasting shell of that name, started on first use with the options of that use; the result is
    * an Exit. Shells belong to the connection. Cancelling kills the command, not the shell. Without `stdin: true` the
@@ -86,11 +98,28 @@ export type AgentRequest =
 /** What labrig itself asks, to start, save and stop machines. */
 type LifeCycleRequest =
   /** Sets what processes get by default. The result is `{ firstProcess }`: false beside another init. */
-  | ({ op: 'configure'; hostname?: string; sysctls?: Record<string, string> } & ProcessOptions)
+  | ({ op: 'configure'; stopTimeoutMs?: number } & KernelSettings & ProcessOptions)
   /** Sets a restored VM's clock and reseeds its kernel. `seed` is base64. */
   | { op: 'wake'; timeMs: number; seed: string }
-  /** Ends every other process. */
+  /** Ends every other process. The result is Halted. */
   | { op: 'halt'; orderly: boolean }
+  /** Stops every other process, sends a message, and lets them go on when it is cancelled. */
+  | { op: 'freeze' }
+  /** Starts the container's machine anew, in namespaces of its own; `guest` then leads there. */
+  | ({
+      op: 'sandbox-boot';
+      overlay: boolean;
+      hostname: string;
+      sysctls: Record<string, string>;
+      volumes: readonly string[];
+      binds: readonly string[];
+      capabilities: readonly string[];
+      appArmorProfile: string;
+    } & SandboxFiles)
+  | { op: 'sandbox-stop' }
+  /** The result is the Exit of the sandbox's agent. */
+  | { op: 'sandbox-wait' }
+  | { op: 'sandbox-snapshot'; snapshot: number }
   /** The container no longer ends with its owner's stream. */
   | { op: 'detach' }
   /** Stores `value`, or without one gives what was stored, or null. */

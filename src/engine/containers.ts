@@ -76,6 +76,17 @@ function creationBody(config: ContainerConfig): Docker.ContainerCreateOptions {
       Devices: config.devices?.map((path) => ({ PathOnHost: path, PathInContainer: path, CgroupPermissions: 'rwm' })),
       Sysctls: config.sysctls,
       Privileged: config.privileged,
+      SecurityOpt: config.withoutAppArmor ? ['apparmor=unconfined'] : undefined,
+      Tmpfs: Object.fromEntries(
+        Object.entries(config.tmpfs ?? {}).map(([path, size]) => [
+          path,
+          `exec,mode=1777${size > 0 ? `,size=${size}` : ''}`,
+        ]),
+      ),
+      ShmSize: config.shmSizeBytes,
+      Ulimits:
+        config.ulimits &&
+        Object.entries(config.ulimits).map(([Name, { soft, hard }]) => ({ Name, Soft: soft, Hard: hard })),
       PidMode: config.hostPids ? 'host' : undefined,
       // With userns-remap, Docker gives these only to a container that stays in the host's user namespace.
       UsernsMode: config.hostPids || config.privileged || network === 'host' ? 'host' : undefined,

@@ -143,7 +143,9 @@ function imageDetails(image: Docker.ImageInspectInfo & { Metadata?: { LastTagTim
   };
 }
 
-function imageConfig(config: Partial<Docker.ImageInspectInfo['Config']> & { Healthcheck?: Docker.HealthConfig }) {
+function imageConfig(
+  config: Partial<Docker.ImageInspectInfo['Config']> & { Healthcheck?: Docker.HealthConfig; StopSignal?: string },
+) {
   const [form, ...words] = config.Healthcheck?.Test ?? [];
   const check = form === 'CMD' ? words : form === 'CMD-SHELL' ? ['/bin/sh', '-c', ...words] : undefined;
   const variable = (entry: string): string[] => [entry.replace(/=.*/s, ''), entry.replace(/^[^=]*=?/, '')];
@@ -153,6 +155,7 @@ function imageConfig(config: Partial<Docker.ImageInspectInfo['Config']> & { Heal
     env: Object.fromEntries((config.Env ?? []).map(variable)),
     user: config.User ?? '',
     workingDir: config.WorkingDir ?? '',
+    ...(config.StopSignal && { stopSignal: config.StopSignal }),
     volumes: Object.keys(config.Volumes ?? {}),
     ...(check && { healthcheck: { argv: check, startPeriodMs: (config.Healthcheck?.StartPeriod ?? 0) / 1e6 } }),
   } satisfies ImageConfig;

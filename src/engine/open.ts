@@ -71,5 +71,6 @@ async function readInfo(client: Client, apiVersion: string): Promise<EngineInfo>
     rootless,
     hasCgroups,
     canLimit: { memory: hasCgroups && system.MemoryLimit !== false, cpus: hasCgroups && system.CpuCfsQuota !== false },
+    appArmor: system.SecurityOptions?.some((option) => option.includes('apparmor')) ?? false,
   };
 }

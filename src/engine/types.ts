@@ -42,6 +42,7 @@ export interface EngineInfo {
   hasCgroups: boolean;
   /** The engine ignores a container's other limits without a word. */
   canLimit: { memory: boolean; cpus: boolean };
+  appArmor: boolean;
 }
 
 /** No container gets a Docker network, a log file or a path of the host unless it says so here. */
@@ -59,6 +60,12 @@ export interface ContainerConfig {
   devices?: string[];
   sysctls?: Record<string, string>;
   privileged?: boolean;
+  /** The engine's AppArmor profile refuses every mount. */
+  withoutAppArmor?: boolean;
+  /** Sizes in bytes, by path. 0 is the kernel's default. */
+  tmpfs?: Record<string, number>;
+  shmSizeBytes?: number;
+  ulimits?: Record<string, { soft: number; hard: number }>;
   hostPids?: boolean;
   /** Default: `disabled`, a namespace with only a loopback interface. */
   network?: 'disabled' | 'bridge' | 'host';
@@ -126,6 +133,7 @@ export interface ImageConfig {
   user: string;
   workingDir: string;
   volumes: string[];
+  stopSignal?: string | undefined;
   healthcheck?: { argv: string[]; startPeriodMs: number };
 }
 

@@ -51,6 +51,7 @@ export async function removeLab(engine: Engine, copyId: string): Promise<void> {
   const ofCopy = `${LABEL.copy}=${copyId}`;
   const containers = await engine.containers.list([ofCopy]);
   await allFinished(containers.map(({ id }) => engine.containers.get(id).remove()));
+  for (const { name } of await engine.volumes.list([ofCopy])) await engine.volumes.remove(name);
   for (const { id, tags } of await engine.images.list([ofCopy, `${LABEL.shared}=snapshot`]))
     await engine.images.remove(tags[0] ?? id);
 }

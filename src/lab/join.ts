@@ -41,7 +41,7 @@ export async function joinLab(
     if (life !== 'detached' || switchId === undefined) continue;
     const container = await AgentContainer.join(context, "the lab's switch", switchId);
     const record = await ask<LabRecord | null>(container.agent, { op: 'memo', name: 'lab' });
-    if (record?.version === LAB_RECORD_VERSION) {
+    if (record && record.version <= LAB_RECORD_VERSION) {
       const { id, name, layout, note } = record;
       const lab = new LabCopy(context, { id, name, layout, note, keepable: true });
       try {

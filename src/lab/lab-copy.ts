@@ -6,6 +6,7 @@ import type { LabActions } from '../control/lab-control.ts';
 import type { Labels } from '../engine/labels.ts';
 import { LABEL } from '../engine/labels.ts';
 import type { AgentContainer } from '../machines/base/agent-container.ts';
+import { SharedVolumes } from '../machines/base/shared-volumes.ts';
 import { startWithTools } from '../machines/base/tools.ts';
 import type { CommitTarget, MachineContext, MachinePlan } from '../machines/base/types.ts';
 import { consoleStream } from '../machines/console.ts';
@@ -31,11 +32,12 @@ export interface LabIdentity {
 
 /** What a detached lab leaves in its switch, beside a MachineRecord for each machine. */
 export interface LabRecord extends LabIdentity {
-  version: typeof LAB_RECORD_VERSION;
+  version: number;
   machines: { name: string; kind: MachineKind }[];
 }
 
-export const LAB_RECORD_VERSION = 1;
+/** Version 1 had no sandboxes, and reads as a lab whose machines have none. */
+export const LAB_RECORD_VERSION = 2;
 const DEFAULT_NEIGHBOUR_LIMIT = 1024;
 
 type DeathListener = Parameters<RunningLab['onDeath']>[0];
@@ -57,6 +59,7 @@ export class LabCopy implements RunningLab {
   readonly #extras = new Map<string, AgentContainer>();
   readonly #deathListeners = new Set<DeathListener>();
   #networkReady: Promise<unknown> = Promise.resolve();
+  #volumes: SharedVolumes;
   #containersMade = 0;
   /** For a detached lab: the machines' records as this process last read or wrote them. */
   #stored: Map<string, string> | undefined;
@@ -69,10 +72,13 @@ export class LabCopy implements RunningLab {
     this.#switch = new SwitchContainer(context, this.layout, (part) => this.#identify(part, part));
     this.#switch.onLost = (message) => this.#announce({ machine: 'switch', message, console: '' });
     this.switchAgent = this.#switch.agent;
+    this.#volumes = new SharedVolumes(context, this.id);
     this.#machineContext = {
       context,
       layout: this.layout,
       fabric: () => this.#networkReady.then(() => this.#switch.fabric),
+      switchAgent: this.switchAgent,
+      volumes: () => this.#volumes,
       identify: (machine) => this.#identify('machine', machine),
     };
     this.actions = createActions(
@@ -196,6 +202,7 @@ export class LabCopy implements RunningLab {
       // One that is still starting has no container to remove yet.
       this.#networkReady.then(removeSwitch, removeSwitch),
     ]);
+    await this.#volumes.remove();
   }
 
   async #leave(stored: Map<string, string>): Promise<void> {
@@ -210,6 +217,8 @@ export class LabCopy implements RunningLab {
     this.#dropExtras();
     const previous = [...this.#machines.values()];
     if (previous.length === 0) return Promise.resolve();
+    this.#context.reaper.inBackground(this.#volumes.remove());
+    this.#volumes = new SharedVolumes(this.#context, this.id);
     const kinds = new Map(plans.map(({ machine }) => [machine.spec.name, machine.spec.kind]));
     const leaving = previous.filter(({ name, kind }) => kinds.get(name) !== kind);
     for (const machine of leaving) {

@@ -11,7 +11,7 @@ export interface RunningLab extends LabControl {
    * running and its `ready` check passed. Whatever ran before is gone, faults included. Does not run ping_all.
    */
   bringUp(plans: readonly MachinePlan[]): Promise<void>;
-  /** Saves a machine as an image, atomically, and gives its id. The machine runs on. */
+  /** Saves a machine as an image, atomically, and gives its id. Its plan must say `saving`. A container is then off. */
   commit(machine: string, target: CommitTarget): Promise<string>;
   /** Tells of a machine, or the switch, that stops without being asked to. Gives a function that unsubscribes. */
   onDeath(listener: (death: { machine: string; message: string; console: string }) => void): () => void;

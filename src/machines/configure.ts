@@ -1,7 +1,9 @@
 import { ask } from '../control/ask.ts';
 import type { Agent } from '../control/channel.ts';
+import type { KernelSettings } from '../control/requests.ts';
 import { machineNeeds } from '../network/needs.ts';
 import type { MachineContext, PreparedMachine } from './base/types.ts';
+import { splitSysctls } from './container/sysctls.ts';
 import { placeFiles } from './files.ts';
 import { awaitSystemd, runsSystemd } from './systemd.ts';
 
@@ -10,15 +12,24 @@ export async function configureMachine(
   agent: Agent,
   { spec, config }: PreparedMachine,
   { layout, context }: MachineContext,
-  fresh = false,
+  { fresh, sandboxed }: { fresh: boolean; sandboxed?: boolean | undefined },
 ): Promise<boolean> {
   const { signal } = context;
-  const inKernel = spec.kind === 'vm' && {
-    hostname: spec.name,
-    sysctls: { ...machineNeeds(layout, spec).sysctls, ...spec.sysctls },
-  };
+  const { tmpfs, shmSizeBytes, ulimits, stopTimeoutMs } = spec;
+  const sysctls = { ...machineNeeds(layout, spec).sysctls, ...spec.sysctls };
+  // The engine has done all of this for a plain container, and some of it for a sandbox.
+  const inKernel: KernelSettings | undefined =
+    spec.kind === 'vm'
+      ? { hostname: spec.hostname ?? spec.name, sysctls, tmpfs, shmSizeBytes, ulimits }
+      : sandboxed
+        ? { sysctls: splitSysctls(sysctls).ofInterfaces, tmpfs, shmSizeBytes }
+        : undefined;
   const options = { user: config.user, cwd: config.workingDir, env: { ...config.env, ...spec.env }, ...inKernel };
-  const { firstProcess } = await ask<{ firstProcess: boolean }>(agent, { op: 'configure', ...options }, { signal });
+  const { firstProcess } = await ask<{ firstProcess: boolean }>(
+    agent,
+    { op: 'configure', stopTimeoutMs, ...options },
+    { signal },
+  );
   await placeFiles(context, agent, { spec, config }, fresh);
   // A disk may have any init; an image has systemd or none.
   if (!firstProcess && (spec.source.kind !== 'disk' || (await runsSystemd(agent)))) await awaitSystemd(agent, signal);

@@ -175,6 +175,8 @@ export class Machine {
   commit({ tag, labels, startupKey }: CommitTarget): Promise<string> {
     return this.#withLock(() => {
       this.#mustRun('saved');
+      if (this.kind === 'container')
+        this.#down('off', `${this.name} was stopped in order to be saved`, { quietly: true });
       return this.hardware.commit({
         tag,
         labels: { ...UNOWNED_LABELS, ...startupLabels(this.#startup, startupKey), ...labels },
@@ -206,9 +208,10 @@ export class Machine {
     const failure = `${this.name} did not come up: `;
     this.#down(status, `${this.name} is ${status}`);
     const { warm, underInit } = await this.#withConsole(failure, async () => {
-      const { agent, warm } = await power();
+      const { agent, warm, sandboxed } = await power();
       this.#use(agent);
-      const underInit = !warm && (await configureMachine(this.#agent, this.#plan.machine, this.#lab, fresh));
+      const underInit =
+        !warm && (await configureMachine(this.#agent, this.#plan.machine, this.#lab, { fresh, sandboxed }));
       await (await this.#lab.fabric()).join({ name: this.name, kind: this.kind, agent });
       return { warm, underInit };
     });
@@ -269,6 +272,7 @@ export class Machine {
   #use(agent: Agent): void {
     this.#agent.use(agent);
     this.#programs = new Programs(this.name, this.#agent, this.#lab.context.signal);
+    this.#programs.onStop = (stop) => void this.#onStop(stop);
   }
 
   #mustRun(done: string): void {

@@ -4,8 +4,10 @@ import { packagesRecipe } from '../images/packages.ts';
 import type { ImageSource, MachineSpec } from '../model/spec.ts';
 import { SetupError, UsageError } from '../util/errors.ts';
 import { allFinished } from '../util/waiting.ts';
+import { firstProcessOf } from './base/init.ts';
 import { toolsVolume } from './base/tools.ts';
 import type { PreparedMachine } from './base/types.ts';
+import { checkSysctls } from './container/sysctls.ts';
 import { importDisk } from './disk/import.ts';
 import { filesDigest } from './files.ts';
 import { vmSize } from './qemu/arguments.ts';
@@ -31,12 +33,35 @@ async function prepareContainer(context: RunContext, spec: MachineSpec): Promise
   if (spec.source.kind === 'disk') throw new UsageError(`${spec.name} has a disk, so it must be a VM`);
   const image = await imageOf(context, spec, spec.source);
   const config = configOf(spec, image.config);
-  const { capabilities, privileged } = spec;
+  const { capabilities, privileged, volumes } = spec;
+  checkSysctls(spec);
+  if (spec.disks?.length) {
+    throw new UsageError(`${spec.name} is a container, and only a VM can have "disks"`, {
+      remedy: 'Give the machine `kind: vm`.',
+    });
+  }
+  await warnOfLimits(context, spec);
   const fingerprint = {
     ...(await commonFingerprint(context, spec, image, config)),
-    ...whereSet({ capabilities, privileged }),
+    ...whereSet({ capabilities, privileged, volumes, init: firstProcessOf({ spec, config }) }),
   };
   return { spec, image: image.id, config, fingerprint };
+}
+
+async function warnOfLimits({ engine, emit }: RunContext, { name, memoryBytes, cpus }: MachineSpec): Promise<void> {
+  for (const [key, limit] of [
+    ['memory', memoryBytes],
+    ['cpus', cpus],
+  ] as const) {
+    if (limit === undefined || (await engine.info()).canLimit[key]) continue;
+    const text = `${name} runs without its limit on ${key}, since the engine has no cgroup for that`;
+    emit({
+      type: 'notice',
+      level: 'warning',
+      text,
+      remedy: 'A rootless engine needs cgroup v2, with that controller delegated to its user.',
+    });
+  }
 }
 
 async function prepareVm(context: RunContext, spec: MachineSpec): Promise<PreparedMachine> {
@@ -47,6 +72,11 @@ async function prepareVm(context: RunContext, spec: MachineSpec): Promise<Prepar
     });
   }
   const { source, init, append, nicModel, firmware, diskBus, login, shell } = spec;
+  if (Object.keys(spec.volumes ?? {}).length > 0) {
+    throw new UsageError(`${spec.name} is a VM, and only containers can share "volumes"`, {
+      remedy: 'Use `kind: container`, or share the files over the network.',
+    });
+  }
   if (source.kind === 'disk') checkDiskKeys(spec);
   const [image, runner, tools, { accelerator, cpu }] = await Promise.all([
     source.kind === 'disk' ? undefined : imageOf(context, spec, source),
@@ -111,6 +141,8 @@ async function commonFingerprint(
     kind,
     image: image.id,
     ...whereSet({ env, command, sysctls, router, user, workdir, stdin, after, restart }),
+    ...whereSet({ tmpfs: spec.tmpfs, 'shm-size': spec.shmSizeBytes, ulimits: spec.ulimits }),
+    ...whereSet({ 'stop-signal': spec.stopSignal, 'stop-timeout': spec.stopTimeoutMs }),
     // An empty one differs from none.
     ...(entrypoint !== undefined && { entrypoint: JSON.stringify(entrypoint) }),
     ...(command?.length === 0 && { command: '[]' }),

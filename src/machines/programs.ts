@@ -5,14 +5,15 @@ import type { Exit, ProcessOptions, Service } from '../control/requests.ts';
 import type { Command, ReadyCheck, StartupAction } from '../model/spec.ts';
 import { codeOf, LabError, messageOf, SetupError } from '../util/errors.ts';
 import { within } from '../util/waiting.ts';
-import type { PreparedMachine } from './base/types.ts';
+import { commandIsInit, firstProcessOf } from './base/init.ts';
+import type { PreparedMachine, Stop } from './base/types.ts';
 import { ServiceStarts } from './service-starts.ts';
+import { startSystemd } from './systemd.ts';
 
 const KEPT_CHARACTERS = 4000;
 const SHOWN_LINES = 20;
 const COMPLETION_TIMEOUT_MS = 600_000;
 const DONE = Symbol('the program has ended well');
-const INIT_PROGRAM = /(^|\/)(sbin\/init|systemd)$/;
 
 /** The long-running programs of one boot of a machine: the image's own, and those of `start` steps. */
 export class Programs {
@@ -20,6 +21,8 @@ export class Programs {
   lastWords = '';
   /** Resolves once the machine's own program runs, or is known not to exist. */
   readonly started: Promise<void>;
+  /** Called when a container's systemd has shut the machine down. */
+  onStop: (stop: Stop) => void = () => {};
 
   readonly #name: string;
   readonly #agent: Agent;
@@ -39,14 +42,16 @@ export class Programs {
   }
 
   /** Starts what the image and the lab file say, and waits until it is ready. `onFailure` tells of a later bad end. */
-  async startMain(
-    { spec, config }: PreparedMachine,
-    underInit: boolean,
-    onFailure: (text: string) => void,
-  ): Promise<void> {
+  async startMain(machine: PreparedMachine, underInit: boolean, onFailure: (text: string) => void): Promise<void> {
+    const { spec, config } = machine;
     const argv = mainArgv(config.entrypoint, spec.command ?? config.command);
-    if (argv[0] !== undefined && !(underInit && INIT_PROGRAM.test(argv[0]))) {
-      const { pid } = await this.#start(argv, {});
+    const first = firstProcessOf(machine);
+    const systemd = first === 'systemd' && (await startSystemd(this.#agent, machine, argv, this.#signal));
+    if (systemd) void systemd.stopped.then((stop) => this.onStop(stop));
+    const hasInit = underInit || systemd;
+    if (argv[0] !== undefined && !(hasInit && commandIsInit(machine))) {
+      const op = first && !hasInit ? 'init' : 'service';
+      const { pid } = await this.#start(argv, { op, stopSignal: spec.stopSignal ?? config.stopSignal });
       this.#main = { argv, exit: open<Exit>(this.#agent, { op: 'service-wait', pid }).result };
       this.#main.exit.then(
         ({ status, signal }) =>
@@ -92,7 +97,10 @@ export class Programs {
     else await this.#wait(action.wait, { ...options, logFrom: this.#starts.logFrom(action.starts) });
   }
 
-  async #start(command: Command, options: ProcessOptions): Promise<Service> {
+  async #start(
+    command: Command,
+    options: ProcessOptions & { op?: 'init' | 'service'; stopSignal?: string },
+  ): Promise<Service> {
     try {
       const service = await ask<Service>(
         this.#agent,

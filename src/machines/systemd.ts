@@ -1,16 +1,20 @@
 import { ask } from '../control/ask.ts';
 import type { Agent } from '../control/channel.ts';
-import { tryProgram } from '../control/programs.ts';
+import { open } from '../control/channel.ts';
+import { exists, readOutput, tryProgram } from '../control/programs.ts';
+import type { Exit, Service } from '../control/requests.ts';
 import { SetupError } from '../util/errors.ts';
 import { poll } from '../util/waiting.ts';
+import { commandIsInit } from './base/init.ts';
+import type { PreparedMachine, Stop } from './base/types.ts';
 
 const BOOT_TIMEOUT_MS = 300_000;
+const SYSTEMD_PATHS = ['/usr/lib/systemd/systemd', '/lib/systemd/systemd'];
+const HALT_SIGNAL = 'SIGRTMIN+3';
+const LAST_WORDS_BYTES = 1000;
 
 export function runsSystemd(agent: Agent): Promise<boolean> {
-  return ask(agent, { op: 'stat', path: '/run/systemd/system' }).then(
-    () => true,
-    () => false,
-  );
+  return exists(agent, '/run/systemd/system');
 }
 
 /** Waits until every unit has started or failed. Early in the boot, systemd cannot yet be asked. */
@@ -21,4 +25,50 @@ export async function awaitSystemd(agent: Agent, signal: AbortSignal): Promise<v
     return /^(running|degraded|maintenance)$/m.test(output) || undefined;
   };
   await poll(hasBooted, { timeoutMs: BOOT_TIMEOUT_MS, signal, onTimeout });
+}
+
+/**
+ * Starts a container's systemd and waits for its boot. `argv` is the machine's command. Gives nothing where that is
+ * some other init. `stopped` resolves if systemd later shuts the machine down.
+ */
+export async function startSystemd(
+  agent: Agent,
+  machine: PreparedMachine,
+  argv: readonly string[],
+  signal: AbortSignal,
+): Promise<{ stopped: Promise<Stop> } | undefined> {
+  const { name, init, stopSignal = HALT_SIGNAL } = machine.spec;
+  const found = await Promise.all(SYSTEMD_PATHS.map((path) => exists(agent, path)));
+  const systemd = SYSTEMD_PATHS[found.indexOf(true)];
+  if (systemd === undefined) {
+    if (init !== 'systemd') return undefined;
+    throw new SetupError(`${name} says "init: systemd", but its image has no systemd`, {
+      remedy: 'Add it with `packages: [systemd]`.',
+    });
+  }
+  const command = commandIsInit(machine) ? argv : [systemd];
+  const request = {
+    op: 'init',
+    argv: command,
+    systemd: true,
+    stopSignal,
+    user: '0',
+    env: { container: 'docker' },
+  } as const;
+  const { pid } = await ask<Service>(agent, request, { signal });
+  const ended = open<Exit>(agent, { op: 'service-wait', pid }).result;
+  const early = new AbortController();
+  const stopped = new Promise<Stop>((resolve) => {
+    const explain = async ({ status }: Exit): Promise<void> => {
+      early.abort(new SetupError(`the systemd of ${name} ended with status ${status} while it booted`));
+      // It may not reboot the kernel, so it ends in the same way for both, after saying which it meant.
+      const reboot = /Rebooting\./.test(
+        (await readOutput(agent, { op: 'log' })).subarray(-LAST_WORDS_BYTES).toString(),
+      );
+      resolve({ message: `${name} stopped: it ${reboot ? 'rebooted' : 'switched itself off'}`, reboot });
+    };
+    ended.then(explain).catch(() => {});
+  });
+  await awaitSystemd(agent, AbortSignal.any([signal, early.signal]));
+  return { stopped };
 }

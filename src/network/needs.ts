@@ -17,12 +17,12 @@ export function switchNeeds(layout: Layout): NetworkNeeds {
 }
 
 /** A new namespace inherits the host's IPv4 settings, so those that matter are set either way. */
-export function machineNeeds(layout: Layout, machine: Pick<MachineSpec, 'name' | 'kind'>): NetworkNeeds {
+export function machineNeeds(layout: Layout, machine: Pick<MachineSpec, 'name'>): NetworkNeeds {
   const { router, interfaces } = machineIn(layout, machine.name);
   const networks = interfaces.map(({ network }) => networkIn(layout, network));
   return {
     capabilities: CAPABILITIES,
-    devices: machine.kind === 'vm' ? [TUN_DEVICE] : [],
+    devices: [TUN_DEVICE],
     sysctls: {
       'net.ipv4.ip_forward': router ? '1' : '0',
       'net.ipv4.conf.all.rp_filter': '0',

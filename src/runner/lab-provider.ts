@@ -23,8 +23,8 @@ export interface LabProvider {
   /** Gets images and saved states for these starts and builds, and tells what remains to be built. */
   survey(starts: readonly Start[], wanted: readonly Build[]): Promise<{ missing: Build[]; capacity: Capacity }>;
   obstacle(start: Start): Obstacle | undefined;
-  /** A copy that is ready for a test. It goes back through `copies.release`. */
-  take(start: Start): Promise<PooledCopy>;
+  /** A copy that is ready for a test. It goes back through `copies.release`. `build`: what the test will save. */
+  take(start: Start, build?: Build): Promise<PooledCopy>;
   /** Like `take`, outside a schedule: it first builds what is missing. */
   borrow(start: Start): Promise<PooledCopy>;
   /** Never rejects: a failure becomes an obstacle for what starts from its states. */

@@ -20,7 +20,10 @@ import { runSchedule } from './schedule.ts';
 import { StateBuilder } from './state-builder.ts';
 import { StateRecovery } from './state-recovery.ts';
 
-export type ProviderSettings = Pick<Settings, 'pull' | 'accelerator' | 'engineDir' | 'statePool' | 'rebuild' | 'jobs'>;
+export type ProviderSettings = Pick<
+  Settings,
+  'pull' | 'accelerator' | 'reset' | 'engineDir' | 'statePool' | 'rebuild' | 'jobs'
+>;
 
 export interface ProviderOptions {
   emit: Emit;
@@ -73,7 +76,7 @@ export class RestoringProvider implements LabProvider {
       plan,
       cache,
       copies: this.copies,
-      bringUp: (start) => this.#restored(start),
+      bringUp: (build) => this.#restored(build),
     });
   }
 
@@ -108,8 +111,8 @@ export class RestoringProvider implements LabProvider {
     return this.#builder.obstacle(start);
   }
 
-  take(start: Start): Promise<PooledCopy> {
-    return this.#takeFor((lab) => this.bringUp(lab, start));
+  take(start: Start, build?: Build): Promise<PooledCopy> {
+    return this.#takeFor((lab) => this.bringUp(lab, start, build));
   }
 
   async borrow(start: Start): Promise<PooledCopy> {
@@ -118,9 +121,10 @@ export class RestoringProvider implements LabProvider {
   }
 
   /** For a build. A recipe's one machine has nothing to ping. */
-  #restored(start: Start): Promise<PooledCopy> {
+  #restored(build: Build): Promise<PooledCopy> {
+    const { start } = build;
     return this.#takeFor(async (lab) => {
-      await this.#recovery.bringUp(lab, start);
+      await this.#recovery.bringUp(lab, start, build);
       if (start.machines.length > 1) await this.#requirePing(lab);
     });
   }
@@ -138,9 +142,9 @@ export class RestoringProvider implements LabProvider {
   }
 
   /** Restores the machines and runs ping_all. */
-  async bringUp(lab: RunningLab, start: Start): Promise<void> {
+  async bringUp(lab: RunningLab, start: Start, build?: Build): Promise<void> {
     this.context.emit({ type: 'phase', phase: 'machines' });
-    await this.#recovery.bringUp(lab, start);
+    await this.#recovery.bringUp(lab, start, build);
     this.context.emit({ type: 'phase', phase: 'ping_all' });
     await this.#requirePing(lab);
   }

@@ -24,7 +24,7 @@ export interface BuilderOptions {
   plan: LabPlan;
   cache: StateCache;
   copies: CopyPool;
-  bringUp(start: Start): Promise<PooledCopy>;
+  bringUp(build: Build): Promise<PooledCopy>;
 }
 
 /** Runs recipes, saves what they leave, and remembers which states could not be made. */
@@ -82,7 +82,7 @@ export class StateBuilder {
     try {
       const { prepareTest } = await import('../testkit/execute.ts');
       prepared = prepareTest(build.test, plan.lab);
-      copy = await bringUp(build.start);
+      copy = await bringUp(build);
       outputDir = await mkdtemp(join(tmpdir(), 'labrig-state-'));
       const { signal } = context;
       const options = { id: `state-${work}`, outputDir, emit, signal, subject: build.subject };

@@ -21,11 +21,11 @@ export class StateRecovery {
     this.#build = build;
   }
 
-  async bringUp(lab: RunningLab, start: Start): Promise<void> {
+  async bringUp(lab: RunningLab, start: Start, saving?: Build): Promise<void> {
     const rebuilt = new Set<Build>();
     for (;;) {
       try {
-        return await lab.bringUp(await this.#cache.machinePlans(start));
+        return await lab.bringUp(await this.#cache.machinePlans(start, saving));
       } catch (error) {
         const failure = RestoreError.behind(error);
         const state = start.states.find(({ machine }) => machine.name === failure?.machine);

@@ -134,7 +134,7 @@ export class TestRun {
     const { provider, tracker, settings, onFailure } = this.#options;
     const { id, name } = planned.ref;
     try {
-      const { attempts, ...last } = await this.#attemptWithRetries(planned, permit);
+      const { attempts, ...last } = await this.#attemptWithRetries(planned, build, permit);
       const { outcome, copy, setupFailed = false, startedAt = Date.now(), durationMs = 0 } = last;
       const failed = isFailure(outcome.status);
       if (last.stage === 'failed-to-start' && !this.#proven.has(planned.start)) {
@@ -155,12 +155,16 @@ export class TestRun {
     }
   }
 
-  async #attemptWithRetries(planned: PlannedTest, permit: Permit): Promise<Attempt & { attempts: number }> {
+  async #attemptWithRetries(
+    planned: PlannedTest,
+    build: Build | undefined,
+    permit: Permit,
+  ): Promise<Attempt & { attempts: number }> {
     const { provider, tracker, settings, emit } = this.#options;
     const test = planned.ref.id;
     let earlier: Attempt | undefined;
     for (let attempts = 1; ; attempts++) {
-      const attempt = await this.#attempt(planned, permit);
+      const attempt = await this.#attempt(planned, build, permit);
       const { outcome, copy, stage } = attempt;
       if (outcome.status === 'ERROR') await this.#checkEngine();
       tracker.stage(test, stage, copy?.lab.id);
@@ -178,12 +182,12 @@ export class TestRun {
     }
   }
 
-  async #attempt({ ref, test, start }: PlannedTest, permit: Permit): Promise<Attempt> {
+  async #attempt({ ref, test, start }: PlannedTest, build: Build | undefined, permit: Permit): Promise<Attempt> {
     const { plan, provider, tracker, emit } = this.#options;
     const obstacle = this.#obstacle(start);
     if (obstacle) return discarded(obstacle);
     tracker.stage(ref.id, 'preparing');
-    const taking = provider.take(start);
+    const taking = provider.take(start, build);
     taking.catch(() => {});
     let prepared: PreparedTest | undefined;
     let copy: PooledCopy | undefined;

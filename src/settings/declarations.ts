@@ -100,6 +100,11 @@ export const SETTINGS: { [Name in SettingName]-?: Declaration<NonNullable<Settin
     otherwise: 'tui in a terminal outside CI, else plain',
     help: 'how progress is shown',
   },
+  reset: {
+    ...choice('how', ['auto', 'in-place', 'new-container']),
+    fallback: 'auto',
+    help: 'how a container is made clean for the next test',
+  },
   resultsDir: { ...path('dir'), fallback: 'lab-results', help: 'where the results of jobs are kept' },
   retries: { ...count(0), fallback: '0', help: 'try a failed test again, up to this many times' },
   shard: { ...single('i/n', parseShard), help: 'take only the i-th of n parts of the tests' },

@@ -27,6 +27,7 @@ export interface Settings {
   reporter?: 'tui' | 'plain' | 'json';
   pull: 'missing' | 'never' | 'always';
   statePool?: string;
+  reset: 'auto' | 'in-place' | 'new-container';
   accelerator: 'auto' | 'kvm' | 'tcg';
   /** Where the private engine keeps its socket and data. Absent: its default folder. */
   engineDir?: string;

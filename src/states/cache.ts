@@ -111,14 +111,15 @@ export class StateCache {
     return whyMissing(await this.record(state), await this.#stored(this.#context.engine));
   }
 
-  /** What `bringUp` takes. The states must have been found or built. */
-  machinePlans(start: Start): Promise<MachinePlan[]> {
+  /** What `bringUp` takes. The states must have been found or built. `build` is what will be saved from the machines. */
+  machinePlans(start: Start, build?: Build): Promise<MachinePlan[]> {
     const plan = async ({ spec, state }: Start['machines'][number]): Promise<MachinePlan> => {
       const machine = await this.#machine(spec);
-      if (!state) return { machine };
+      const saving = build?.states.some((one) => one.machine.name === spec.name);
+      if (!state) return { machine, saving };
       const image = this.#images.get(state);
       if (image === undefined) throw new Error(`the state ${describeState(state)} has not been built`);
-      return { machine, state: { name: state.name, image, startupKey: await this.#startupKey(state) } };
+      return { machine, saving, state: { name: state.name, image, startupKey: await this.#startupKey(state) } };
     };
     return allFinished(start.machines.map(plan));
   }

@@ -5,8 +5,10 @@ import (
 	"labrig/agent/labswitch"
 	"labrig/agent/machine"
 	"labrig/agent/network"
+	"labrig/agent/pidns"
 	"labrig/agent/processes"
 	"labrig/agent/protocol"
+	"labrig/agent/sandbox"
 	"labrig/agent/serial"
 	"labrig/agent/sockets"
 )
@@ -17,6 +19,7 @@ var requests = protocol.Requests{
 	"park":         protocol.Handle(processes.Park),
 	"which":        protocol.Handle(processes.Which),
 	"service":      protocol.Handle(processes.StartService),
+	"init":         protocol.Handle(pidns.StartFirst),
 	"service-wait": protocol.Handle(processes.WaitForService),
 	"log":          protocol.Handle(processes.ReadLog),
 	"shell-run":    protocol.Handle(processes.RunInShell),
@@ -38,8 +41,14 @@ var requests = protocol.Requests{
 	"configure": protocol.Handle(machine.Configure),
 	"wake":      protocol.Handle(machine.Wake),
 	"halt":      protocol.Handle(machine.Halt),
+	"freeze":    protocol.Handle(machine.Freeze),
 	"detach":    protocol.Handle(machine.Detach),
 	"memo":      protocol.Handle(machine.Memo),
+
+	"sandbox-boot":     protocol.Handle(sandbox.Boot),
+	"sandbox-stop":     protocol.Handle(sandbox.Stop),
+	"sandbox-wait":     protocol.Handle(sandbox.Wait),
+	"sandbox-snapshot": protocol.Handle(sandbox.Snapshot),
 
 	"guest-connect": protocol.Handle(serial.ConnectGuest),
 	"guest-hold":    protocol.Handle(serial.HoldGuest),

@@ -22,7 +22,7 @@ export const engineVerbs: Verb[] = [
     name: 'doctor',
     summary: 'Check that labs can run here, and say what to do if not',
     examples: ['lab doctor'],
-    settings: ['accelerator', 'engineDir', 'pull'],
+    settings: ['accelerator', 'reset', 'engineDir', 'pull'],
     options: [{ flags: '--json', help: 'print one JSON object for each finding' }],
     load: () => import('../verbs/doctor.ts'),
   },

@@ -3,7 +3,7 @@ import type { Verb } from '../support/verb.ts';
 
 const SELECTING: SettingName[] = ['only', 'no', 'param', 'shard', 'durations', 'repeat'];
 const RUNNING: SettingName[] = ['failFast', 'retries', 'jobTimeout', 'resultsDir', 'reporter', 'engineDir'];
-const RESTORING: SettingName[] = ['jobs', 'keepOnFailure', 'rebuild', 'statePool', 'pull', 'accelerator'];
+const RESTORING: SettingName[] = ['jobs', 'keepOnFailure', 'rebuild', 'statePool', 'pull', 'accelerator', 'reset'];
 
 export const runVerbs: Verb[] = [
   {

@@ -1,7 +1,7 @@
 import type { SettingName } from '../../settings/types.ts';
 import type { Verb } from '../support/verb.ts';
 
-const FOR_KEYS: SettingName[] = ['only', 'no', 'param', 'accelerator', 'engineDir'];
+const FOR_KEYS: SettingName[] = ['only', 'no', 'param', 'accelerator', 'reset', 'engineDir'];
 
 const fromUsage = (name: 'list' | 'remove' | 'prune') => async () => ({
   run: (await import('../verbs/state-usage.ts'))[name],

@@ -24,6 +24,7 @@ export class AgentContainer {
   /** The engine removes it once this process's connection closes. */
   #goesWithLink = false;
   #paused = false;
+  #pid: number | undefined;
 
   private constructor(container: Container, title: string) {
     this.container = container;
@@ -61,14 +62,21 @@ export class AgentContainer {
     return this.#link;
   }
 
+  get isPaused(): boolean {
+    return this.#paused;
+  }
+
   async pid(): Promise<number> {
+    if (this.#pid !== undefined) return this.#pid;
     const state = await this.container.inspect();
     if (!state?.running) throw new SetupError(`${this.#title} stopped as soon as it had started`);
+    this.#pid = state.pid;
     return state.pid;
   }
 
   async restart(): Promise<void> {
     this.#expected = undefined;
+    this.#pid = undefined;
     const old = this.#link;
     await this.container.restart();
     old.close(`${this.#title} was restarted`);

@@ -1,4 +1,5 @@
 import { AgentError, MACHINE_DOWN } from '../../control/channel.ts';
+import type { Halted } from '../../control/requests.ts';
 import type { AgentContainer } from './agent-container.ts';
 import type { HardwareRecord, MachineContext, Stop } from './types.ts';
 
@@ -37,6 +38,16 @@ export abstract class BaseHardware {
   protected async plug(): Promise<void> {
     const [pid, fabric] = await Promise.all([this.outer.pid(), this.lab.fabric()]);
     await fabric.plug(this.name, pid);
+  }
+
+  protected warnOfKills(halted: Halted): void {
+    if (!halted?.killed?.length) return;
+    this.lab.context.emit({
+      type: 'notice',
+      level: 'warning',
+      text: `${this.name}: ${halted.killed.join(', ')} did not stop in time and had to be killed, so unwritten data may be lost`,
+      remedy: 'Set `stop-signal` or `stop-timeout` on the machine.',
+    });
   }
 
   async usage(): Promise<{ cpuNs: number; memoryBytes: number }> {

@@ -5,6 +5,7 @@ import type { ImageConfig } from '../../engine/types.ts';
 import type { Layout } from '../../model/layout.ts';
 import type { MachineSpec, Params } from '../../model/spec.ts';
 import type { Fabric } from '../../network/types.ts';
+import type { SharedVolumes } from './shared-volumes.ts';
 
 /** What a lab gives each of its machines. */
 export interface MachineContext {
@@ -12,6 +13,9 @@ export interface MachineContext {
   layout: Layout;
   /** Resolves once the switch is up and has forgotten the last test. */
   fabric(): Promise<Fabric>;
+  switchAgent: Agent;
+  /** Those of the current test. */
+  volumes(): SharedVolumes;
   /** The name and labels of a new container of this machine. */
   identify(machine: string): { name: string; labels: Labels };
 }
@@ -20,7 +24,12 @@ export interface PoweredOn {
   agent: Agent;
   /** It came back with its memory, so its programs already run. */
   warm: boolean;
+  /** It is a container machine with namespaces of its own. */
+  sandboxed?: boolean;
 }
+
+/** What a sandbox writes to: an overlay, which a reset drops, or the container's own files, which can be committed. */
+export type SandboxRoot = 'overlay' | 'container';
 
 /** The machine stopped, and nobody asked it to. */
 export interface Stop {
@@ -37,6 +46,9 @@ export interface HardwareRecord {
   qemuPid?: number;
   /** A container that was switched off still runs its agent. */
   isOff?: boolean;
+  sandbox?: SandboxRoot | undefined;
+  /** The engine's volumes that it shares, by path. */
+  volumes?: Record<string, string> | undefined;
 }
 
 /** What differs between a container and a VM. Calls come one at a time. */
@@ -81,6 +93,8 @@ export interface MachinePlan {
   machine: PreparedMachine;
   /** `image` is what `commit` gave. Absent: a fresh machine. */
   state?: { name: string; image: string; startupKey?: StartupKey };
+  /** It may be saved with `commit`. */
+  saving?: boolean;
 }
 
 /** What it takes to write or read the list of services in a state's label. */

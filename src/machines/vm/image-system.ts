@@ -2,9 +2,10 @@ import { ask } from '../../control/ask.ts';
 import { open } from '../../control/channel.ts';
 import { firstMessage, readOutput, tryProgram } from '../../control/programs.ts';
 import { TOOLS_DIR } from '../../control/requests.ts';
-import type { MachineSpec } from '../../model/spec.ts';
 import { SetupError } from '../../util/errors.ts';
 import { within } from '../../util/waiting.ts';
+import { commandIsInit } from '../base/init.ts';
+import type { PreparedMachine } from '../base/types.ts';
 import { socketPath } from '../qemu/arguments.ts';
 import type { GuestSystem } from '../qemu/guest-system.ts';
 
@@ -13,6 +14,8 @@ export const KERNEL = '/opt/labrig/vmlinuz';
 export const INITRD = '/opt/labrig/initrd';
 /** The ROM that `-kernel` adds for the bundled kernel. A restored VM never boots, so it needs that, but no kernel. */
 const KERNEL_LOADER = 'linuxboot_dma.bin';
+
+const HALT_TIMEOUT_MS = 600_000;
 
 const KERNEL_OPTIONS = [
   'console=ttyS0 root=/dev/vda rw init=/.labrig-boot/init net.ifnames=0',
@@ -23,9 +26,11 @@ const KERNEL_OPTIONS = [
 ];
 
 /** A container image booted by a kernel of its own, and controlled through a virtio-serial port. */
-export function imageSystem(spec: MachineSpec): GuestSystem {
+export function imageSystem(machine: PreparedMachine): GuestSystem {
+  const { spec } = machine;
   // The bundled guest image is the same machine as either kind, whatever its packages bring along.
-  const init = spec.init ?? (spec.source.kind === 'guest' ? 'none' : 'auto');
+  const wanted = spec.init ?? (spec.source.kind === 'guest' ? 'none' : 'auto');
+  const init = wanted !== 'program' ? wanted : commandIsInit(machine) ? 'auto' : 'none';
   const append = [...KERNEL_OPTIONS, `labrig_init=${init}`, spec.append ?? ''].join(' ');
   return {
     arguments: ({ prefix, incoming }) =>
@@ -59,8 +64,11 @@ export function imageSystem(spec: MachineSpec): GuestSystem {
     },
 
     async shutDown(guest) {
-      if ((await readOutput(guest, { op: 'read', path: '/proc/1/comm' })).toString().trim() === 'agent') {
-        await ask(guest, { op: 'halt', orderly: true });
+      if (
+        init === 'none' ||
+        (await readOutput(guest, { op: 'read', path: '/proc/1/comm' })).toString().trim() === 'agent'
+      ) {
+        await ask(guest, { op: 'halt', orderly: true }, { timeoutMs: HALT_TIMEOUT_MS });
         return false;
       }
       // The VM may be gone before this answers.

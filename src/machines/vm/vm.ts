@@ -176,7 +176,7 @@ export class VmHardware extends BaseHardware implements Hardware {
   #use(machine: PreparedMachine): void {
     this.#machine = machine;
     this.#system =
-      machine.spec.source.kind === 'disk' ? diskSystem(machine.spec, this.#interfaces()) : imageSystem(machine.spec);
+      machine.spec.source.kind === 'disk' ? diskSystem(machine.spec, this.#interfaces()) : imageSystem(machine);
   }
 
   #interfaces(): InterfaceLayout[] {

@@ -154,6 +154,9 @@ const preferredPort = convert(
 
 const anyPort = forms({ map: preferredPort, text: publishedPort });
 
+/** Each takes a PCI slot. */
+const MAX_DISKS = 16;
+
 const CHANGEABLE = {
   kind: doc('`container` (the default), or `vm` for QEMU in a container.', choice('container', 'vm')),
   image: doc('A container image. Default: the bundled guest image.', image),
@@ -178,7 +181,12 @@ const CHANGEABLE = {
   initrd: file,
   append: doc("Added to the kernel's command line.", text),
   'disk-size': size,
-  disks: doc("The sizes of a VM's empty extra disks.", oneOrMore(size)),
+  disks: doc(
+    "The sizes of a VM's empty extra disks.",
+    convert(oneOrMore(size), (sizes, at, context) =>
+      sizes.length > MAX_DISKS ? context.report(at, `a VM has room for ${MAX_DISKS} extra disks`) : sizes,
+    ),
+  ),
   firmware: choice('bios', 'uefi'),
   'disk-bus': choice('virtio', 'sata', 'scsi', 'nvme'),
   'nic-model': choice('virtio', 'e1000', 'e1000e', 'rtl8139'),

@@ -1,4 +1,4 @@
-// The format that both ends of a remote call speak; images/remote/python/wire.py is its twin.
+// The format that both ends of a remote call speak; images/remote/python/labrig_wire.py is its twin.
 // A frame is two 32-bit lengths, a JSON head and a block of bytes. In the head's `value`, whatever JSON lacks is an
 // object with a `$` tag.
 import { types } from 'node:util';

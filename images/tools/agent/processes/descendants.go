@@ -4,32 +4,44 @@ import (
 	"bytes"
 	"os"
 	"strconv"
+	"strings"
 	"sync"
 	"syscall"
+
+	"labrig/agent/procfs"
 )
 
 type Entry struct {
+	Name            string
 	Parent, Session int
-	Zombie          bool
+	// As ps shows it: T for stopped, Z for a zombie.
+	State       byte
+	HasTerminal bool
 	// An `agent connect` that the engine started: its parent is outside the container.
 	IsClient bool
 }
 
 func List() map[int]Entry {
 	table := map[int]Entry{}
-	entries, _ := os.ReadDir("/proc")
-	for _, entry := range entries {
-		pid, err := strconv.Atoi(entry.Name())
+	folder, err := procfs.Open(".", os.O_RDONLY)
+	if err != nil {
+		return table
+	}
+	defer folder.Close()
+	names, _ := folder.Readdirnames(0)
+	for _, number := range names {
+		pid, err := strconv.Atoi(number)
 		if err != nil {
 			continue
 		}
-		stat, _ := os.ReadFile("/proc/" + entry.Name() + "/stat")
-		// The name, in parentheses, may hold anything. After it: state, parent, group, session.
-		if fields := bytes.Fields(stat[bytes.LastIndexByte(stat, ')')+1:]); len(fields) > 3 {
-			parent, _ := strconv.Atoi(string(fields[1]))
-			session, _ := strconv.Atoi(string(fields[3]))
-			isClient := pid != 1 && parent == 0 && bytes.Contains(stat, []byte(" (agent) "))
-			table[pid] = Entry{parent, session, fields[0][0] == 'Z', isClient}
+		stat := procfs.Read(number + "/stat")
+		// The name, in parentheses, may hold anything. After it: state, parent, group, session, terminal.
+		end := strings.LastIndexByte(stat, ')')
+		if fields := strings.Fields(stat[end+1:]); len(fields) > 4 {
+			name := stat[strings.IndexByte(stat, '(')+1 : end]
+			parent, _ := strconv.Atoi(fields[1])
+			session, _ := strconv.Atoi(fields[3])
+			table[pid] = Entry{name, parent, session, fields[0][0], fields[4] != "0", pid != 1 && parent == 0 && name == "agent"}
 		}
 	}
 	return table
@@ -52,7 +64,7 @@ func killDescendants(leader int, chosen func(pid int) bool) {
 }
 
 // Kept open, as each command of a session reads it.
-var loadFile = sync.OnceValues(func() (*os.File, error) { return os.Open("/proc/loadavg") })
+var loadFile = sync.OnceValues(func() (*os.File, error) { return procfs.Open("loadavg", os.O_RDONLY) })
 
 // The process id handed out last.
 func lastPid() int {

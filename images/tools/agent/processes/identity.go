@@ -17,7 +17,7 @@ import (
 
 const (
 	defaultPath = "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin"
-	toolsBin    = "/.labrig/bin"
+	toolsBin    = ToolsDir + "/bin"
 )
 
 // The user, environment and working directory of the machine's image.
@@ -71,9 +71,19 @@ func resolveIdentity(options Options) (*identity, error) {
 // Relative paths start at the image's working directory.
 func AbsolutePath(path string) string {
 	if filepath.IsAbs(path) {
-		return path
+		return withoutProcSelf(path)
 	}
 	return filepath.Join("/", defaults().Cwd, path)
+}
+
+// Outside the machine's pid namespace the agent has no /proc/self, to which these lead. Process 1 stands in for it.
+func withoutProcSelf(path string) string {
+	for from, to := range map[string]string{"/proc/self": "", "/proc/net": "/net", "/proc/mounts": "/mounts", "/etc/mtab": "/mounts"} {
+		if rest, ok := strings.CutPrefix(path, from); ok && (rest == "" || rest[0] == '/') && InNamespace() {
+			return "/proc/1" + to + rest
+		}
+	}
+	return path
 }
 
 // Reads `user[:group]` as Docker does: numbers need no entry in /etc/passwd.

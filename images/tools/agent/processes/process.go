@@ -3,6 +3,7 @@ package processes
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"fmt"
 	"io"
@@ -20,37 +21,58 @@ import (
 // Under /dev because that is writable in every machine and part of no saved image.
 const RunDir = "/dev/labrig"
 
+const (
+	ToolsDir  = "/.labrig"
+	AgentPath = ToolsDir + "/agent"
+	Busybox   = toolsBin + "/busybox"
+)
+
+var errEmptyCommand = fmt.Errorf("the command is empty: %w", syscall.EINVAL)
+
+var AsRoot = Options{User: "0", Cwd: "/"}
+
 type Options struct {
 	Env  map[string]string
 	Cwd  string
 	User string
 }
 
-type processSpec struct {
+type Spec struct {
 	Argv []string
 	Options
 	// Standard input, output and error, then any others. Nil is /dev/null.
-	files    []*os.File
+	Files []*os.File `json:"-"`
+	// Default: as set by ForkWith.
+	Fork     Fork `json:"-"`
 	terminal bool
 }
 
-type exit struct {
+type Exit struct {
 	Status int    `json:"status"`
 	Signal string `json:"signal,omitempty"`
 }
 
-type process struct {
-	pid int
-	// Closed once `exit` is set.
-	done chan struct{}
-	exit exit
+type Process struct {
+	Pid int
+	// Closed once `Exit` is set.
+	Done chan struct{}
+	Exit Exit
 }
 
 // A first process inherits every orphan, so all waiting happens in one place.
 var children = struct {
 	sync.Mutex
-	byPid map[int]*process
-}{byPid: map[int]*process{}}
+	byPid map[int]*Process
+	// Those of children that have ended too, as what they left in the background runs on.
+	sessions map[int]bool
+}{byPid: map[int]*Process{}, sessions: map[int]bool{}}
+
+// StartedSession says whether the agent started the leader of that session.
+func StartedSession(session int) bool {
+	children.Lock()
+	defer children.Unlock()
+	return children.sessions[session]
+}
 
 func StartReaping() {
 	signals := make(chan os.Signal, 1)
@@ -70,19 +92,19 @@ func reapOne() bool {
 	pid, _ := syscall.Wait4(-1, &status, syscall.WNOHANG, nil)
 	if p := children.byPid[pid]; p != nil {
 		delete(children.byPid, pid)
-		p.exit = exit{Status: status.ExitStatus()}
+		p.Exit = Exit{Status: status.ExitStatus()}
 		if status.Signaled() {
-			p.exit = exit{128 + int(status.Signal()), unix.SignalName(status.Signal())}
+			p.Exit = Exit{128 + int(status.Signal()), unix.SignalName(status.Signal())}
 		}
-		close(p.done)
+		close(p.Done)
 	}
 	return pid > 0
 }
 
 // Starts a program as the leader of a new session.
-func startProcess(spec processSpec) (*process, error) {
+func Start(spec Spec) (*Process, error) {
 	if len(spec.Argv) == 0 {
-		return nil, fmt.Errorf("the command is empty: %w", syscall.EINVAL)
+		return nil, errEmptyCommand
 	}
 	identity, err := resolveIdentity(spec.Options)
 	if err != nil {
@@ -100,34 +122,40 @@ func startProcess(spec processSpec) (*process, error) {
 		return nil, err
 	}
 	defer null.Close()
-	fds := make([]uintptr, max(3, len(spec.files)))
+	fds := make([]uintptr, max(3, len(spec.Files)))
 	for i := range fds {
 		fds[i] = null.Fd()
-		if i < len(spec.files) && spec.files[i] != nil {
-			fds[i] = spec.files[i].Fd()
+		if i < len(spec.Files) && spec.Files[i] != nil {
+			fds[i] = spec.Files[i].Fd()
 			// Opening /dev/stdout checks the owner of the pipe behind it.
-			if info, err := spec.files[i].Stat(); err == nil && info.Mode()&(os.ModeNamedPipe|os.ModeCharDevice) != 0 {
-				spec.files[i].Chown(int(identity.credential.Uid), -1)
+			if info, err := spec.Files[i].Stat(); err == nil && info.Mode()&(os.ModeNamedPipe|os.ModeCharDevice) != 0 {
+				spec.Files[i].Chown(int(identity.credential.Uid), -1)
 			}
 		}
 	}
-	children.Lock()
-	defer children.Unlock()
-	pid, err := syscall.ForkExec(path, spec.Argv, &syscall.ProcAttr{
+	attr := &syscall.ProcAttr{
 		Dir: identity.cwd, Env: identity.environ(), Files: fds,
 		Sys: &syscall.SysProcAttr{Setsid: true, Setctty: spec.terminal, Credential: &identity.credential},
-	})
+	}
+	p, err := forkChild(spec.Fork, path, spec.Argv, attr)
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", spec.Argv[0], err)
 	}
-	p := &process{pid: pid, done: make(chan struct{})}
-	children.byPid[pid] = p
 	return p, nil
 }
 
-func (p *process) exited() bool {
+// LookPath gives the file that Start would run.
+func LookPath(spec Spec) (string, error) {
+	identity, err := resolveIdentity(spec.Options)
+	if err != nil || len(spec.Argv) == 0 {
+		return "", cmp.Or(err, errEmptyCommand)
+	}
+	return identity.lookPath(spec.Argv[0])
+}
+
+func (p *Process) Exited() bool {
 	select {
-	case <-p.done:
+	case <-p.Done:
 		return true
 	default:
 		return false
@@ -135,39 +163,39 @@ func (p *process) exited() bool {
 }
 
 // Signals the process and its group.
-func (p *process) signal(sig syscall.Signal) {
-	if !p.exited() {
-		syscall.Kill(-p.pid, sig)
+func (p *Process) Signal(sig syscall.Signal) {
+	if !p.Exited() {
+		syscall.Kill(-p.Pid, sig)
 	}
 }
 
-func (p *process) kill() {
-	p.signal(syscall.SIGKILL)
-	<-p.done
+func (p *Process) Kill() {
+	p.Signal(syscall.SIGKILL)
+	<-p.Done
 }
 
 // A process with the near ends of its pipes.
 type pipedProcess struct {
-	*process
+	*Process
 	stdin, stdout, stderr *os.File
 }
 
-func startPiped(spec processSpec) (*pipedProcess, error) {
+func startPiped(spec Spec) (*pipedProcess, error) {
 	var near [3]*os.File
-	spec.files = make([]*os.File, 3)
-	defer func() { closeAll(spec.files...) }()
+	spec.Files = make([]*os.File, 3)
+	defer func() { closeAll(spec.Files...) }()
 	for i := range near {
 		read, write, err := os.Pipe()
 		if err != nil {
 			closeAll(near[:]...)
 			return nil, err
 		}
-		near[i], spec.files[i] = read, write
+		near[i], spec.Files[i] = read, write
 		if i == 0 {
-			near[i], spec.files[i] = write, read
+			near[i], spec.Files[i] = write, read
 		}
 	}
-	p, err := startProcess(spec)
+	p, err := Start(spec)
 	if err != nil {
 		closeAll(near[:]...)
 		return nil, err
@@ -188,20 +216,20 @@ func feed(to *os.File, from io.Reader) {
 
 // Runs a program as root to its end. A non-zero status is an error that holds what it printed.
 func RunTool(ctx context.Context, stdin string, argv ...string) (string, error) {
-	p, err := startPiped(processSpec{Argv: argv, Options: Options{User: "0", Cwd: "/"}})
+	p, err := startPiped(Spec{Argv: argv, Options: AsRoot})
 	if err != nil {
 		return "", err
 	}
-	defer guard.AfterFunc(ctx, func() { p.signal(syscall.SIGKILL) })()
+	defer guard.AfterFunc(ctx, func() { p.Signal(syscall.SIGKILL) })()
 	var stdout, stderr bytes.Buffer
 	guard.Go(func() { feed(p.stdin, strings.NewReader(stdin)) })
 	finishOutput, finishErrors := pump(&stdout, p.stdout), pump(&stderr, p.stderr)
-	<-p.done
+	<-p.Done
 	finishOutput()
 	finishErrors()
-	if p.exit.Status != 0 {
+	if p.Exit.Status != 0 {
 		said := strings.TrimSpace(stderr.String() + stdout.String())
-		return stdout.String(), fmt.Errorf("%s ended with status %d: %s", argv[0], p.exit.Status, said)
+		return stdout.String(), fmt.Errorf("%s ended with status %d: %s", argv[0], p.Exit.Status, said)
 	}
 	return stdout.String(), nil
 }

@@ -3,6 +3,7 @@ package processes
 import (
 	"fmt"
 	"os"
+	"slices"
 	"sync"
 	"syscall"
 
@@ -23,19 +24,42 @@ type serviceLog struct {
 
 var MachineLog = &serviceLog{grew: make(chan struct{})}
 
-// Process id to *service.
-var services sync.Map
+// In the order of their starts.
+var services struct {
+	sync.Mutex
+	list []*Service
+}
 
-type service struct {
-	*process
+// A Service is a program that outlives its request, and prints to the machine's log.
+type Service struct {
+	*Process
+	ServiceRequest
+	logOffset int64
 	// Closed once its exit and what it printed are in the log.
 	logged chan struct{}
 }
 
-type serviceRequest struct {
-	processSpec
+type ServiceRequest struct {
+	Spec
 	// Its exit is not worth a line in the log.
 	Quiet bool
+	// Default: SIGTERM.
+	StopSignal string
+	// The command as the user knows it. Default: Argv.
+	Title []string `json:"-"`
+	// It only stands in for a process 1.
+	Idle bool `json:"-"`
+}
+
+func Services() []*Service {
+	services.Lock()
+	defer services.Unlock()
+	return slices.Clone(services.list)
+}
+
+// The result of a request that starts a service.
+func (s *Service) MarshalJSON() ([]byte, error) {
+	return fmt.Appendf(nil, `{"pid":%d,"logOffset":%d}`, s.Pid, s.logOffset), nil
 }
 
 type logRequest struct {
@@ -48,17 +72,21 @@ func WaitForService(c *protocol.Channel, r struct {
 	Pid  int
 	Kill bool
 }) (any, error) {
-	found, ok := services.Load(r.Pid)
-	if !ok {
+	var s *Service
+	for _, one := range Services() {
+		if one.Pid == r.Pid {
+			s = one
+		}
+	}
+	if s == nil {
 		return nil, fmt.Errorf("no service has the id %d: %w", r.Pid, syscall.ESRCH)
 	}
-	s := found.(*service)
 	if r.Kill {
-		s.signal(syscall.SIGKILL)
+		s.Signal(syscall.SIGKILL)
 	}
 	select {
 	case <-s.logged:
-		return s.exit, nil
+		return s.Exit, nil
 	case <-c.Context().Done():
 		return nil, c.Context().Err()
 	}
@@ -79,31 +107,38 @@ func ReadLog(c *protocol.Channel, r logRequest) (any, error) {
 	}
 }
 
-func StartService(_ *protocol.Channel, r serviceRequest) (any, error) {
+func StartService(_ *protocol.Channel, r ServiceRequest) (any, error) { return r.Start() }
+
+func (r ServiceRequest) Start() (*Service, error) {
+	if r.Title == nil {
+		r.Title = r.Argv
+	}
 	output, write, err := os.Pipe()
 	if err != nil {
 		return nil, err
 	}
 	defer write.Close()
 	_, logOffset, _ := MachineLog.since(1 << 62)
-	r.files = []*os.File{nil, write, write}
-	p, err := startProcess(r.processSpec)
+	r.Files = append([]*os.File{nil, write, write}, r.Files...)
+	p, err := Start(r.Spec)
 	if err != nil {
 		output.Close()
 		return nil, err
 	}
-	s := &service{p, make(chan struct{})}
-	services.Store(p.pid, s)
+	s := &Service{p, r, logOffset, make(chan struct{})}
+	services.Lock()
+	services.list = append(services.list, s)
+	services.Unlock()
 	guard.Go(func() {
 		defer close(s.logged)
 		finish := pumpThen(MachineLog, output, MachineLog)
-		<-p.done
+		<-p.Done
 		finish()
-		if !r.Quiet && p.exit.Status != 0 {
-			fmt.Fprintf(MachineLog, "labrig: %q ended with status %d\n", r.Argv, p.exit.Status)
+		if !r.Quiet && p.Exit.Status != 0 {
+			fmt.Fprintf(MachineLog, "labrig: %q ended with status %d\n", r.Title, p.Exit.Status)
 		}
 	})
-	return map[string]int64{"pid": int64(p.pid), "logOffset": logOffset}, nil
+	return s, nil
 }
 
 func (log *serviceLog) Write(text []byte) (int, error) {

@@ -63,7 +63,7 @@ func CloseShell(c *protocol.Channel, r shellRequest) (any, error) {
 func shellOf(conn *protocol.Connection, r shellRequest) (*shell, error) {
 	found, _ := conn.State.Load(shellName(r.Shell))
 	s, _ := found.(*shell)
-	if s != nil && !s.exited() {
+	if s != nil && !s.Exited() {
 		return s, nil
 	}
 	if s != nil {
@@ -82,12 +82,12 @@ func startShell(ctx context.Context, options Options) (*shell, error) {
 	if err != nil {
 		return nil, err
 	}
-	p, err := startPiped(processSpec{Argv: []string{"sh", "-i"}, Options: options})
+	p, err := startPiped(Spec{Argv: []string{"sh", "-i"}, Options: options})
 	if err != nil {
 		return nil, err
 	}
 	s := &shell{
-		pipedProcess: p, dir: fmt.Sprintf("%s/shell-%d", RunDir, p.pid),
+		pipedProcess: p, dir: fmt.Sprintf("%s/shell-%d", RunDir, p.Pid),
 		uid: int(identity.credential.Uid), statuses: make(chan shellStatus, 256),
 	}
 	os.RemoveAll(s.dir)
@@ -126,8 +126,8 @@ func (s *shell) close() {
 
 // What the shell left in the background runs on.
 func (s *shell) end() {
-	if !s.exited() {
-		syscall.Kill(s.pid, syscall.SIGKILL)
+	if !s.Exited() {
+		syscall.Kill(s.Pid, syscall.SIGKILL)
 	}
 	closeAll(s.stdin, s.stdout, s.stderr, s.script)
 	for _, o := range s.outlets.Range {
@@ -171,17 +171,17 @@ func (s *shell) run(c *protocol.Channel, r shellRequest) (any, error) {
 	return nil, c.Context().Err()
 }
 
-func (s *shell) awaitStatus(ctx context.Context) (exit, bool) {
+func (s *shell) awaitStatus(ctx context.Context) (Exit, bool) {
 	for {
 		select {
 		case status := <-s.statuses:
 			if status.sequence == s.sequence {
-				return exit{Status: status.status}, true
+				return Exit{Status: status.status}, true
 			}
-		case <-s.done:
-			return s.exit, true
+		case <-s.Done:
+			return s.Exit, true
 		case <-ctx.Done():
-			return exit{}, false
+			return Exit{}, false
 		}
 	}
 }
@@ -189,15 +189,15 @@ func (s *shell) awaitStatus(ctx context.Context) (exit, bool) {
 // Ends the command and what it started, sparing the background jobs of earlier commands.
 func (s *shell) interrupt(before int) {
 	s.sequence++
-	for deadline := time.Now().Add(shellRecoveryTime); !s.exited(); {
+	for deadline := time.Now().Add(shellRecoveryTime); !s.Exited(); {
 		last := time.Now().After(deadline)
 		if last {
-			syscall.Kill(s.pid, syscall.SIGKILL)
-			<-s.done
+			syscall.Kill(s.Pid, syscall.SIGKILL)
+			<-s.Done
 		} else {
-			syscall.Kill(s.pid, syscall.SIGINT)
+			syscall.Kill(s.Pid, syscall.SIGINT)
 		}
-		killDescendants(s.pid, func(pid int) bool { return startedSince(before, pid) })
+		killDescendants(s.Pid, func(pid int) bool { return startedSince(before, pid) })
 		// An interrupted shell may drop input that it has already read, so this is asked each round.
 		fmt.Fprintf(s.stdin, "\ncommand echo labrig-status %d 0\n", s.sequence)
 		round, cancel := context.WithTimeout(context.Background(), 300*time.Millisecond)

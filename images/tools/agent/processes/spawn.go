@@ -12,19 +12,20 @@ import (
 	"github.com/creack/pty"
 	"golang.org/x/sys/unix"
 
+	"labrig/agent/procfs"
 	"labrig/agent/protocol"
 )
 
 type terminalSize struct{ Rows, Columns uint16 }
 
 type spawnRequest struct {
-	processSpec
+	Spec
 	Tty   *terminalSize
 	Spare string
 }
 
 type parkRequest struct {
-	processSpec
+	Spec
 	Name string
 }
 
@@ -42,19 +43,19 @@ func Spawn(c *protocol.Channel, r spawnRequest) (any, error) {
 	}
 	p := takeSpare(r.Spare)
 	if p == nil {
-		started, err := startPiped(r.processSpec)
+		started, err := startPiped(r.Spec)
 		if err != nil {
 			return nil, err
 		}
 		p = &spare{pipedProcess: started}
 	}
-	c.Send(map[string]int{"pid": p.pid})
+	c.Send(map[string]int{"pid": procfs.OwnPid(p.Pid)})
 	c.Write(p.greeting)
 	c.Go(func() { feed(p.stdin, c) })
 	defer p.stdin.Close()
 	defer pump(c, p.stdout)()
 	defer pump(c.Stderr(), p.stderr)()
-	return supervise(c, p.process, nil)
+	return supervise(c, p.Process, nil)
 }
 
 func spawnInTerminal(c *protocol.Channel, r spawnRequest) (any, error) {
@@ -65,13 +66,13 @@ func spawnInTerminal(c *protocol.Channel, r spawnRequest) (any, error) {
 	defer master.Close()
 	resize := func(size terminalSize) { pty.Setsize(master, &pty.Winsize{Rows: size.Rows, Cols: size.Columns}) }
 	resize(*r.Tty)
-	r.files, r.terminal = []*os.File{terminal, terminal, terminal}, true
-	p, err := startProcess(r.processSpec)
+	r.Files, r.terminal = []*os.File{terminal, terminal, terminal}, true
+	p, err := Start(r.Spec)
 	terminal.Close()
 	if err != nil {
 		return nil, err
 	}
-	c.Send(map[string]int{"pid": p.pid})
+	c.Send(map[string]int{"pid": procfs.OwnPid(p.Pid)})
 	c.Go(func() { io.Copy(struct{ io.Writer }{master}, c) })
 	copied := make(chan struct{})
 	c.Go(func() {
@@ -87,14 +88,14 @@ func spawnInTerminal(c *protocol.Channel, r spawnRequest) (any, error) {
 	return result, err
 }
 
-func supervise(c *protocol.Channel, p *process, resize func(terminalSize)) (any, error) {
+func supervise(c *protocol.Channel, p *Process, resize func(terminalSize)) (any, error) {
 	for {
 		select {
-		case <-p.done:
-			return p.exit, nil
+		case <-p.Done:
+			return p.Exit, nil
 		case <-c.Context().Done():
-			killDescendants(p.pid, func(int) bool { return true })
-			p.kill()
+			killDescendants(p.Pid, func(int) bool { return true })
+			p.Kill()
 			return nil, c.Context().Err()
 		case body := <-c.Messages():
 			var message struct {
@@ -103,7 +104,7 @@ func supervise(c *protocol.Channel, p *process, resize func(terminalSize)) (any,
 			}
 			json.Unmarshal(body, &message)
 			if sig := unix.SignalNum(message.Signal); sig != 0 {
-				p.signal(sig)
+				p.Signal(sig)
 			} else if resize != nil && message.Rows > 0 {
 				resize(message.terminalSize)
 			}
@@ -117,7 +118,7 @@ func takeSpare(name string) *spare {
 		return nil
 	}
 	p := found.(*spare)
-	if p.exited() {
+	if p.Exited() {
 		closeAll(p.stdin, p.stdout, p.stderr)
 		return nil
 	}
@@ -129,7 +130,7 @@ func Park(c *protocol.Channel, r parkRequest) (any, error) {
 		spares.Store(r.Name, p)
 		return nil, nil
 	}
-	p, err := startPiped(r.processSpec)
+	p, err := startPiped(r.Spec)
 	if err != nil {
 		return nil, err
 	}
@@ -149,7 +150,7 @@ func Park(c *protocol.Channel, r parkRequest) (any, error) {
 	case <-c.Context().Done():
 		err = c.Context().Err()
 	}
-	p.signal(syscall.SIGKILL)
+	p.Signal(syscall.SIGKILL)
 	closeAll(p.stdin, p.stdout, p.stderr)
 	return nil, err
 }

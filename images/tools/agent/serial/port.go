@@ -1,4 +1,5 @@
 // Package serial is both ends of a VM's serial port: the agent in the guest, and the one in the container around it.
+// A container's sandbox is reached in the same way, over a socket.
 package serial
 
 import (
@@ -24,10 +25,11 @@ func ServePort(requests protocol.Requests) error {
 	if err != nil {
 		return err
 	}
-	return serveClients(patientReader{port}, port, requests)
+	return ServeClients(patientReader{port}, port, requests)
 }
 
-func serveClients(in io.Reader, out io.Writer, requests protocol.Requests) error {
+// ServeClients serves the clients of the outer agent, whose channels all come over one stream.
+func ServeClients(in io.Reader, out io.Writer, requests protocol.Requests) error {
 	writer := protocol.NewFrameWriter(out)
 	reader := bufio.NewReaderSize(in, 2*protocol.MaxChunkBytes)
 	clients := map[uint32]*protocol.Connection{}

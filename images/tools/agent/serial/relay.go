@@ -5,7 +5,7 @@ import (
 	"bytes"
 	"crypto/rand"
 	"fmt"
-	"net"
+	"io"
 	"sync"
 	"sync/atomic"
 	"syscall"
@@ -16,9 +16,9 @@ import (
 	"labrig/agent/sockets"
 )
 
-// In the container around a VM: the connection to the agent inside, shared among this agent's clients.
+// In the container around a VM or a sandbox: the connection to the agent inside, shared among this agent's clients.
 type guestLink struct {
-	socket net.Conn
+	socket io.Closer
 	// A paused VM reads nothing, and must not stall the requests that would resume it, so frames queue here.
 	outbox *frameQueue
 	synced chan struct{}
@@ -31,7 +31,11 @@ type guestLink struct {
 	last uint16
 }
 
-type guestClient struct{ number, lastChannel uint16 }
+type guestClient struct {
+	number, lastChannel uint16
+	// Stops watching for the end of its connection, which would otherwise keep every past link in memory.
+	unwatch func() bool
+}
 
 type guestRoute struct {
 	conn   *protocol.Connection
@@ -40,7 +44,7 @@ type guestRoute struct {
 
 var currentGuest atomic.Pointer[guestLink]
 
-var errGuestDown = &protocol.Error{Code: "ERR_LAB_MACHINE_DOWN", Message: "the VM is not running"}
+var errGuestDown = &protocol.Error{Code: "ERR_LAB_MACHINE_DOWN", Message: "the machine is not running"}
 
 // Keeps the port silent, with no frame half read, until cancelled: a VM saved meanwhile can be greeted later.
 func HoldGuest(c *protocol.Channel, _ struct{}) (any, error) {
@@ -68,10 +72,6 @@ func ConnectGuest(c *protocol.Channel, r struct{ Path string }) (any, error) {
 		return nil, err
 	}
 	defer guard.AfterFunc(c.Context(), func() { socket.Close() })()
-	link := &guestLink{
-		socket: socket, synced: make(chan struct{}, 1),
-		clients: map[*protocol.Connection]*guestClient{}, routes: map[uint32]guestRoute{},
-	}
 	hello := protocol.Frame{Kind: protocol.FrameHello, Payload: []byte(rand.Text())}
 	socket.Write(hello.Encode())
 	// A restored VM first finishes whatever it was saying when it was saved.
@@ -84,10 +84,22 @@ func ConnectGuest(c *protocol.Channel, r struct{ Path string }) (any, error) {
 		}
 		seen = append(seen[1:], next)
 	}
-	link.outbox = newFrameQueue(socket)
+	attach(socket, reader)
+	return nil, nil
+}
+
+// AttachGuest has the request "guest" lead to the agent of a container's sandbox, which needs no greeting.
+func AttachGuest(socket io.ReadWriteCloser) {
+	attach(socket, bufio.NewReaderSize(socket, 2*protocol.MaxChunkBytes))
+}
+
+func attach(socket io.WriteCloser, reader *bufio.Reader) {
+	link := &guestLink{
+		socket: socket, outbox: newFrameQueue(socket), synced: make(chan struct{}, 1),
+		clients: map[*protocol.Connection]*guestClient{}, routes: map[uint32]guestRoute{},
+	}
 	currentGuest.Store(link)
 	guard.Go(func() { link.relayReplies(reader) })
-	return nil, nil
 }
 
 func (link *guestLink) relayReplies(reader *bufio.Reader) {
@@ -129,6 +141,9 @@ func (link *guestLink) drop() {
 	link.mutex.Lock()
 	routes := link.routes
 	link.lost, link.routes = true, nil
+	for _, client := range link.clients {
+		client.unwatch()
+	}
 	link.mutex.Unlock()
 	for _, route := range routes {
 		route.deliver(protocol.CloseFrame(0, nil, errGuestDown))
@@ -177,8 +192,8 @@ func (link *guestLink) addClient(conn *protocol.Connection) *guestClient {
 	for link.last++; taken[link.last]; {
 		link.last++
 	}
-	link.clients[conn] = &guestClient{number: link.last}
-	guard.AfterFunc(conn.Context(), func() { link.dropClient(conn) })
+	unwatch := guard.AfterFunc(conn.Context(), func() { link.dropClient(conn) })
+	link.clients[conn] = &guestClient{number: link.last, unwatch: unwatch}
 	return link.clients[conn]
 }
 

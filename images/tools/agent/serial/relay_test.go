@@ -38,7 +38,7 @@ func startGuest(t *testing.T) (net.Conn, <-chan error) {
 		return nil, err
 	})
 	io.WriteString(port, "the rest of a frame from before a restore")
-	go serveClients(port, port, protocol.Requests{"echo": echo})
+	go ServeClients(port, port, protocol.Requests{"echo": echo})
 	connecting.Succeeds()
 	return port, ended
 }

@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"labrig/agent/guard"
+	"labrig/agent/procfs"
 	"labrig/agent/protocol"
 )
 
@@ -40,9 +41,8 @@ func Accept(c *protocol.Channel, r struct{ Connection int64 }) (any, error) {
 
 func Listening(_ *protocol.Channel, r struct{ Port int }) (any, error) {
 	const listenState = "0A"
-	for _, table := range []string{"/proc/net/tcp", "/proc/net/tcp6"} {
-		text, _ := os.ReadFile(table)
-		for line := range strings.Lines(string(text)) {
+	for _, table := range []string{"net/tcp", "net/tcp6"} {
+		for line := range strings.Lines(procfs.Read(table)) {
 			fields := strings.Fields(line)
 			if len(fields) > 3 && fields[3] == listenState && strings.HasSuffix(fields[1], fmt.Sprintf(":%04X", r.Port)) {
 				return true, nil

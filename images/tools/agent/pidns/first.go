@@ -1,0 +1,120 @@
+package pidns
+
+import (
+	"errors"
+	"io"
+	"os"
+	"sync"
+
+	"golang.org/x/sys/unix"
+
+	"labrig/agent/processes"
+	"labrig/agent/protocol"
+)
+
+var machine struct {
+	sync.Mutex
+	hooks   Hooks
+	current *namespace
+	// Whether /proc is that of a namespace made here.
+	mounted bool
+}
+
+// Enable has every process start inside the machine's namespace from now on.
+func Enable(hooks Hooks) {
+	machine.hooks = hooks
+	processes.ForkWith(forkInMachine)
+}
+
+// A machine outlives its program: when that was process 1, the next command gets a new namespace.
+func forkInMachine() (processes.Fork, <-chan struct{}, error) {
+	machine.Lock()
+	defer machine.Unlock()
+	if ns := machine.current; ns == nil || ns.first.Exited() {
+		if err := startIdle(); err != nil {
+			return nil, nil, err
+		}
+	}
+	return machine.current.fork, machine.current.first.Done, nil
+}
+
+// StartIdle ends all processes, and gives the machine a process 1 that only reaps orphans. It runs as the image's
+// user, so that the image's program may open /proc/1/fd/1.
+func StartIdle() error {
+	machine.Lock()
+	defer machine.Unlock()
+	return startIdle()
+}
+
+func startIdle() error {
+	_, err := replace(processes.ServiceRequest{Quiet: true}, false)
+	return err
+}
+
+// First gives the machine's process 1, or nil where that is the agent.
+func First() *processes.Process {
+	machine.Lock()
+	defer machine.Unlock()
+	if machine.current == nil {
+		return nil
+	}
+	return machine.current.first
+}
+
+type initRequest struct {
+	processes.ServiceRequest
+	Systemd bool
+}
+
+// StartFirst ends all processes of the machine, and starts a service as its process 1.
+func StartFirst(_ *protocol.Channel, r initRequest) (any, error) {
+	if os.Getpid() != 1 {
+		return nil, errors.New("the machine's own init is process 1 already")
+	}
+	program, err := processes.LookPath(r.Spec)
+	if err != nil {
+		return nil, err
+	}
+	r.Title, r.Argv = r.Argv, append([]string{program}, r.Argv...)
+	machine.Lock()
+	defer machine.Unlock()
+	processes.ForkWith(forkInMachine)
+	return replace(r.ServiceRequest, r.Systemd)
+}
+
+// Process 1 begins as `agent init`, which waits on descriptor 3 until its /proc is ready, and then runs `r.Argv`.
+func replace(r processes.ServiceRequest, systemd bool) (service *processes.Service, err error) {
+	if machine.current != nil {
+		machine.current.end()
+		machine.current = nil
+	}
+	if machine.mounted {
+		unix.Unmount("/proc", unix.MNT_DETACH)
+		machine.mounted = false
+	}
+	near, far, err := processes.SocketPair()
+	if err != nil {
+		return nil, err
+	}
+	defer near.Close()
+	defer far.Close()
+	r.Idle = len(r.Argv) == 0
+	r.Argv, r.Files = append([]string{processes.AgentPath, "init"}, r.Argv...), []*os.File{far}
+	machine.current, err = newNamespace(machine.hooks, systemd, func(fork processes.Fork) (*processes.Process, error) {
+		r.Fork = fork
+		if service, err = r.Start(); err != nil {
+			return nil, err
+		}
+		return service.Process, nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	machine.mounted = true
+	far.Close()
+	near.Write([]byte{1})
+	if complaint, _ := io.ReadAll(near); len(complaint) > 0 {
+		return nil, errors.New(string(complaint))
+	}
+	return service, nil
+}
