@@ -150,6 +150,10 @@ export class LabCopy implements RunningLab {
     return consoleStream(this.#machine(machine).logSources(), options);
   }
 
+  inspect(machine: string): Machine {
+    return this.#machine(machine);
+  }
+
   serialPort(machine: string): Channel {
     return vmOf(this.#machine(machine), 'a serial console').serialPort();
   }

@@ -1,6 +1,7 @@
 import type { Channel } from '../control/channel.ts';
 import type { LabControl } from '../control/lab-control.ts';
 import type { CommitTarget, MachinePlan } from '../machines/base/types.ts';
+import type { Machine } from '../machines/machine.ts';
 
 /** One copy of a lab: a switch, and whichever machines were last brought up on it. */
 export interface RunningLab extends LabControl {
@@ -17,6 +18,8 @@ export interface RunningLab extends LabControl {
   onDeath(listener: (death: { machine: string; message: string; console: string }) => void): () => void;
   /** A machine's console from its start, optionally followed until `signal` aborts. */
   console(machine: string, options: { follow: boolean; signal?: AbortSignal }): NodeJS.ReadableStream;
+  /** What the report of a failed test needs of a machine. */
+  inspect(machine: string): Pick<Machine, 'status' | 'recorder'>;
   /** A VM's serial port, both ways. */
   serialPort(machine: string): Channel;
   usage(machine: string): Promise<{ cpuNs: number; memoryBytes: number }>;

@@ -17,6 +17,7 @@ import { configureMachine } from './configure.ts';
 import { consoleTail, type LogSource } from './console.ts';
 import { ContainerHardware } from './container/container.ts';
 import { Programs } from './programs.ts';
+import { type RecordedBoot, Recorder } from './recorder.ts';
 import { startupLabels, storedStartup } from './startup.ts';
 import { VmHardware } from './vm/vm.ts';
 
@@ -39,6 +40,7 @@ export class Machine {
   readonly hardware: Hardware;
   /** Leads to whichever boot of the machine is current, once that boot is over. */
   readonly agent: SwitchedAgent;
+  readonly recorder = new Recorder();
 
   /** The same, but already while it boots. */
   readonly #agent: SwitchedAgent;
@@ -68,11 +70,16 @@ export class Machine {
     return this.#programs;
   }
 
+  get status(): MachineStatus['status'] {
+    return this.#status;
+  }
+
   /** Starts clean and joins the network. The function returned starts its programs, once its peers are there too. */
   load(plan: MachinePlan): Promise<() => Promise<void>> {
     return this.#withLock(async () => {
       this.#plan = plan;
       this.#snapshots.clear();
+      this.recorder.clear();
       this.#startup = await storedStartup(this.#lab.context, plan);
       const finish = await this.#boot(
         plan.state ? 'restoring' : 'booting',
@@ -92,6 +99,7 @@ export class Machine {
       const found = await this.hardware.adopt(record.plan, record.hardware);
       if ('connect' in found) {
         this.#use(found);
+        this.recorder.followLater(this.#logsOf(found));
         this.#setStatus('running');
       } else if (found.reboot) await this.#powerOn();
       else this.#down('off', `${this.name} is off: ${found.message}`);
@@ -210,6 +218,7 @@ export class Machine {
     const { warm, underInit } = await this.#withConsole(failure, async () => {
       const { agent, warm, sandboxed } = await power();
       this.#use(agent);
+      this.recorder.follow({ ...this.#logsOf(agent), warm }, this.#plan.machine.spec.memoryBytes !== undefined);
       const underInit =
         !warm && (await configureMachine(this.#agent, this.#plan.machine, this.#lab, { fresh, sandboxed }));
       await (await this.#lab.fabric()).join({ name: this.name, kind: this.kind, agent });
@@ -273,6 +282,12 @@ export class Machine {
     this.#agent.use(agent);
     this.#programs = new Programs(this.name, this.#agent, this.#lab.context.signal);
     this.#programs.onStop = (stop) => void this.#onStop(stop);
+  }
+
+  #logsOf(agent: Agent): Omit<RecordedBoot, 'warm'> {
+    const { hardware } = this;
+    const consoleOffset = hardware instanceof VmHardware ? hardware.consoleOffset : undefined;
+    return { agent, outerAgent: hardware.outerAgent, consoleOffset };
   }
 
   #mustRun(done: string): void {

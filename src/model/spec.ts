@@ -1,3 +1,4 @@
+import type { CollectedPath } from './diagnostics.ts';
 import type { Command, ProgramSpec } from './program.ts';
 
 export type { Command };
@@ -25,6 +26,7 @@ export interface LabSpec {
   params: Params;
   /** Where each comes from; never its value. */
   secrets?: Record<string, SecretSpec>;
+  collect?: CollectedPath[];
   states: Record<string, StateSpec>;
   streams: Record<string, StreamSpec>;
   tests: { kind: 'yaml'; tests: TestDecl[] } | { kind: 'cfg'; file: string; at: Position };
@@ -239,6 +241,7 @@ export interface TestBody {
   machines: Record<string, MachineOverride>;
   streams: Record<string, StreamSpec>;
   requires: string[];
+  collect?: CollectedPath[];
   timeoutMs?: number;
   only: FilterDecl[];
   no: FilterDecl[];

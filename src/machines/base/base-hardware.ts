@@ -1,4 +1,5 @@
-import { AgentError, MACHINE_DOWN } from '../../control/channel.ts';
+import { type Agent, AgentError, MACHINE_DOWN } from '../../control/channel.ts';
+import { unreachable } from '../../control/multiplexer.ts';
 import type { Halted } from '../../control/requests.ts';
 import type { AgentContainer } from './agent-container.ts';
 import type { HardwareRecord, MachineContext, Stop } from './types.ts';
@@ -24,6 +25,11 @@ export abstract class BaseHardware {
   protected get outer(): AgentContainer {
     if (!this.#outer) throw new AgentError(MACHINE_DOWN, `${this.name} has no container any more`);
     return this.#outer;
+  }
+
+  /** The agent of the container, whose log is the serial console. */
+  get outerAgent(): Agent {
+    return this.hasOuter ? this.outer.agent : unreachable(`${this.name} has no container`);
   }
 
   protected hold(outer: AgentContainer): AgentContainer {

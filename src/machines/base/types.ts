@@ -54,6 +54,8 @@ export interface HardwareRecord {
 /** What differs between a container and a VM. Calls come one at a time. */
 export interface Hardware {
   onStop: (stop: Stop) => void;
+  /** That of the engine's container. */
+  readonly outerAgent: Agent;
   /** Starts clean from the plan's state or image. Follows the constructor or `discard`. */
   load(plan: MachinePlan): Promise<PoweredOn>;
   /** Takes over a machine that another process started instead. Gives how it has stopped, if it has. */

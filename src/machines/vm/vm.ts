@@ -1,5 +1,4 @@
 import { type Agent, AgentError, type Channel, MACHINE_DOWN, open } from '../../control/channel.ts';
-import { unreachable } from '../../control/multiplexer.ts';
 import { readOutput, runProgram } from '../../control/programs.ts';
 import type { Labels } from '../../engine/labels.ts';
 import type { InterfaceLayout } from '../../model/layout.ts';
@@ -48,11 +47,6 @@ export class VmHardware extends BaseHardware implements Hardware {
   /** What the container was made from, as long as its files are still those. */
   #reusableFor: string | undefined;
   #hasSnapshots = false;
-
-  /** The agent of the container, whose log is the serial console. */
-  get outerAgent(): Agent {
-    return this.hasOuter ? this.outer.agent : unreachable(`${this.name} has no container`);
-  }
 
   async load({ machine, state }: MachinePlan): Promise<PoweredOn> {
     this.#use(machine);
