@@ -14,7 +14,7 @@ RUN if [ -f extra-ca.pem ]; then export NODE_EXTRA_CA_CERTS="$PWD/extra-ca.pem";
  && npm ci --ignore-scripts --no-audit --no-fund --cache /tmp/npm && rm -r /tmp/npm
 COPY . .
 RUN node scripts/build.mjs && mkdir -p /out/node_modules \
- && cp -r assets dist images labs lab.schema.json package.json /out \
+ && cp -r assets dist images labs python lab.schema.json package.json /out \
  && cp -r node_modules/esbuild node_modules/@esbuild /out/node_modules \
  && chmod -R a+rX /out
 

@@ -6,7 +6,7 @@ export LABRIG_SERVER="$2"
 if [ "$1" = node ]; then
   set -- -e '(0, eval)(process.env.LABRIG_SERVER)' node nodejs
 else
-  set -- -c 'import os; exec(os.environ["LABRIG_SERVER"].split("\f")[0])' python3 python
+  set -- -c 'import os; exec(os.environ["LABRIG_SERVER"].split("\f")[0])' "${LABRIG_PYTHON:-python3}" python
 fi
 for program in "$3" "$4"; do
   command -v "$program" >/dev/null && exec "$program" "$1" "$2" 3<&0 4>&1 </dev/null >&2

@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs';
-import { dirname, resolve } from 'node:path';
+import { basename, dirname, extname, resolve } from 'node:path';
 import type { LabSpec, Position, Step } from '../model/spec.ts';
 import { DEFAULT_TEST_TIMEOUT_MS, type TestCase } from '../model/test-case.ts';
 import { messageOf } from '../util/errors.ts';
@@ -12,7 +12,7 @@ import { type Statement, statementsIn, type Tree } from '../variants/tree.ts';
 import { I2nParams, keysSeenBy, type Setting } from './i2n-params.ts';
 import type { Suite } from './suite.ts';
 
-const MODULE_ENDINGS = ['.ts', '.mts', '.js', '.mjs', '.cjs'];
+const MODULE_ENDINGS = ['.ts', '.mts', '.js', '.mjs', '.cjs', '.py'];
 
 /** Tests from a Cartesian config, whose keys mean what they mean in avocado-i2n. */
 export function cfgSuite(lab: LabSpec, { file, at }: { file: string; at: Position }): Suite {
@@ -20,7 +20,9 @@ export function cfgSuite(lab: LabSpec, { file, at }: { file: string; at: Positio
     ([key, value]): Statement => ({ kind: 'assign', key, operator: 'set', value, at: { ...at, line: 0 } }),
   );
   const tree: Tree = { dialect: 'cfg', body: [...labParams, ...readConfig([file], at).body] };
-  const findModule = moduleFinder([...new Set([dirname(file), lab.dir])]);
+  // An avocado-i2n suite has the folders configs and tests side by side.
+  const suite = basename(dirname(file)) === 'configs' ? [dirname(dirname(file))] : [];
+  const findModule = moduleFinder([...new Set([dirname(file), lab.dir, ...suite])]);
   const savesAnything = [...statementsIn(tree.body)].some((s) => s.kind === 'assign' && s.key.startsWith('set_state'));
 
   return {
@@ -61,11 +63,15 @@ function moduleFinder(roots: string[]): (type: Setting) => string {
   const folders = roots.flatMap((root) => [root, resolve(root, 'tests')]);
   const found = new Map<string, string>();
   return ({ value, at }) => {
-    const endings = /\.[cm]?[jt]s$/.test(value) ? [''] : MODULE_ENDINGS;
+    const endings = MODULE_ENDINGS.includes(extname(value)) ? [''] : MODULE_ENDINGS;
     const module =
       found.get(value) ??
       folders.flatMap((folder) => endings.map((ending) => resolve(folder, value + ending))).find(existsSync) ??
-      refuse(at, `there is no test module "${value}"`, `Put ${value}.ts in ${folders.map(shortPath).join(' or ')}.`);
+      refuse(
+        at,
+        `there is no test module "${value}"`,
+        `Put ${value}.ts or ${value}.py in ${folders.map(shortPath).join(' or ')}.`,
+      );
     found.set(value, module);
     return module;
   };

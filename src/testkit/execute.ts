@@ -5,6 +5,7 @@ import type { TestCase } from '../model/test-case.ts';
 import { compilerFor } from './compile/compiler.ts';
 import { runInProcess } from './process/run-in-process.ts';
 import { TestProcess } from './process/test-process.ts';
+import { isPython } from './python/interpreter.ts';
 import { logBudget } from './runtime/log-budget.ts';
 import { runTestCase } from './runtime/run-test-case.ts';
 import { RunningScope, type ScopeOptions } from './runtime/running-scope.ts';
@@ -35,12 +36,14 @@ export function prepareTest(test: TestCase, spec: LabSpec): PreparedTest {
   const compiler = compilerFor(spec);
   const { module } = test;
   let ahead = module === undefined ? undefined : new TestProcess();
-  if (module !== undefined) compiler.testModule(module).catch(() => {});
+  const compile = async (): Promise<unknown> =>
+    module !== undefined && !isPython(module) && compiler.testModule(module);
+  compile().catch(() => {});
 
   async function execute(options: ScopeOptions, signal: AbortSignal): Promise<Outcome> {
     if (module === undefined) return new RunningScope(options).run(runTestCase, test.timeoutMs, [signal]);
     // Here, rather than through the relay, a syntax error keeps its place in the source.
-    await compiler.testModule(module);
+    await compile();
     if (signal.aborted) throw interruption(signal);
     const child = ahead ?? new TestProcess();
     ahead = undefined;

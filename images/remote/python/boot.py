@@ -5,5 +5,5 @@ import sys
 
 for part in os.environ.pop("LABRIG_SERVER").split("\f")[1:]:
     name, source = part.split("\n", 1)
-    module = sys.modules["labrig_" + name] = type(sys)("labrig_" + name)
+    module = sys.modules[name] = type(sys)(name)
     exec(compile(source, "<labrig>", "exec"), module.__dict__)

@@ -16,6 +16,12 @@ import types
 import labrig_shared as shared
 import labrig_wire as wire
 
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Callable, Dict, List, Optional
+
+    from labrig_wire import Message, Value
+
 # The launcher moves the connection off the standard descriptors, so that nothing the code prints can damage it.
 INPUT_FD, OUTPUT_FD = 3, 4
 ANSWERS = ("answer", "answer-error", "answer-later", "resolved", "rejected")
@@ -25,35 +31,35 @@ KEYWORDS = "__labrig_keywords__"
 is_parked = os.environ.pop("LABRIG_PARKED", "") == "1"
 output = os.fdopen(OUTPUT_FD, "wb")
 output_lock = threading.RLock()
-exported = {}
-waiting = {}
+exported = {}  # type: Dict[int, object]
+waiting = {}  # type: Dict[int, queue.Queue[Message]]
 question_ids = itertools.count(1)
 
 
-def to_reference(value):
+def to_reference(value: object) -> "Message":
     known = shared.reference_of(value)
     if known is None:
         exported[id(value)] = value
     return known or {"at": "remote", "id": id(value)}
 
 
-def from_reference(reference):
+def from_reference(reference: "Message") -> object:
     if reference["at"] == "test":
         return shared.stand_in(ask, reference)
     return walk(exported[reference["id"]], reference.get("path", []))
 
 
-def write(data):
+def write(data: bytes) -> None:
     with output_lock:
         output.write(data)
         output.flush()
 
 
-def send(op, message_id, value, keeps_objects=False):
-    write(wire.pack({"op": op, "id": message_id}, value, to_reference, keeps_objects))
+def send(op: str, message_id: "Optional[int]", value: object) -> None:
+    write(wire.pack({"op": op, "id": message_id}, value, to_reference))
 
 
-def ask(op, question):
+def ask(op: str, question: "Message") -> "Value":
     question_id = next(question_ids)
     answers = waiting[question_id] = queue.Queue()
     send(op, question_id, question)
@@ -70,30 +76,30 @@ def ask(op, question):
 class Forwarded(io.RawIOBase):
     """What code prints travels with its results, so that it is logged before the call returns."""
 
-    def __init__(self, name, fd):
+    def __init__(self, name: str, fd: int) -> None:
         self.name = name
         self.fd = fd
 
-    def writable(self):
+    def writable(self) -> bool:
         return True
 
-    def fileno(self):
+    def fileno(self) -> int:
         return self.fd
 
-    def write(self, data):
+    def write(self, data: "Value") -> int:
         send(self.name, None, bytes(data))
         return len(data)
 
 
-def text_stream(raw):
+def text_stream(raw: "Value") -> io.TextIOWrapper:
     return io.TextIOWrapper(raw, encoding="utf-8", errors="backslashreplace", write_through=True)
 
 
-def walk(target, path):
+def walk(target: object, path: "List[str]") -> "Value":
     return functools.reduce(getattr, path, target)
 
 
-def load(module):
+def load(module: str) -> object:
     """A name is imported. A path is loaded with its folder on sys.path, so that it finds its neighbours."""
     importlib.invalidate_caches()
     if "/" not in module and not module.endswith(".py"):
@@ -118,7 +124,7 @@ def load(module):
     return loaded
 
 
-def invoke(function, args):
+def invoke(function: "Callable[..., object]", args: "List[Value]") -> object:
     keywords = args.pop()[KEYWORDS] if args and isinstance(args[-1], dict) and KEYWORDS in args[-1] else {}
     result = function(*args, **keywords)
     if isinstance(result, types.CoroutineType):
@@ -126,7 +132,7 @@ def invoke(function, args):
     return result
 
 
-def hello(_request):
+def hello(_request: "Message") -> "Message":
     if not is_parked:
         return {"isOutdated": False}
     # Every restore of a state starts from the same memory, and a later state may have installed packages.
@@ -140,7 +146,7 @@ def hello(_request):
     return {"isOutdated": moved or os.path.realpath(on_path) != os.readlink("/proc/self/exe")}
 
 
-def control(request):
+def control(request: "Message") -> object:
     """A script has the process to itself. Its first top-level assignment to a constant is only a default."""
     ast = importlib.import_module("ast")
     file, source, constants = request["file"], request["source"], request["globals"]
@@ -176,10 +182,10 @@ OPERATIONS = {
     "apply": lambda request: invoke(walk(request["target"], request["path"]), request["args"]),
     "construct": lambda request: invoke(walk(request["target"], request["path"]), request["args"]),
     "control": control,
-}
+}  # type: Dict[str, Callable[[Message], object]]
 
 
-def answer(message):
+def answer(message: "Message") -> bytes:
     op = message["op"]
     try:
         request = wire.unpack(message, from_reference)
@@ -192,7 +198,7 @@ def answer(message):
         return wire.pack({"op": "error", "id": message["id"]}, error, to_reference)
 
 
-def listen(requests, main_is_free):
+def listen(requests: "queue.Queue[Message]", main_is_free: threading.Lock) -> None:
     """Signals and some libraries need the main thread, so it gets each call unless it is busy with another."""
     stream = os.fdopen(INPUT_FD, "rb")
     for message in iter(lambda: wire.read_message(stream), None):
@@ -205,7 +211,7 @@ def listen(requests, main_is_free):
     os._exit(1)
 
 
-def main():
+def main() -> None:
     for fd in (INPUT_FD, OUTPUT_FD):
         os.set_inheritable(fd, False)
     sys.stdout, sys.stderr = text_stream(Forwarded("stdout", 1)), text_stream(Forwarded("stderr", 2))
@@ -213,7 +219,8 @@ def main():
         # What is loaded now is loaded once, rather than in every test.
         for name in ("ast", "importlib.util", "socket", "subprocess"):
             importlib.import_module(name)
-    requests, main_is_free = queue.Queue(), threading.Lock()
+    requests = queue.Queue()  # type: queue.Queue[Message]
+    main_is_free = threading.Lock()
     threading.Thread(target=listen, args=(requests, main_is_free), daemon=True).start()
     write(wire.GREETING)
     while True:

@@ -73,7 +73,7 @@ const axisOrInclude: Shape<AxisDecl[]> = either(
 const BODY = {
   description: text,
   include: doc('YAML files whose keys apply as if they stood here, before the others.', oneOrMore(included(variant))),
-  module: doc('A TypeScript or JavaScript file whose default export is the test. It runs after the steps.', file),
+  module: doc('A TypeScript, JavaScript or Python file that holds the test. It runs after the steps.', file),
   steps: testSteps,
   params: doc('Text, as typed. `key+` appends, `key<` prepends and `key~` sets what is not yet set.', assignments),
   when: doc('Parameters for the tests that a filter matches; "!filter" for the others.', mapOf(text, assignments)),

@@ -79,7 +79,9 @@ export class CachingCompiler implements Compiler {
 async function pythonServer(): Promise<string> {
   const read = (name: string): Promise<string> =>
     readFile(packagePath('images', 'remote', 'python', `${name}.py`), 'utf8');
-  const modules = ['wire', 'shared', 'main'].map(async (name) => `\f${name}\n${await read(name)}`);
+  const modules = ['labrig_wire', 'labrig_shared', 'labrig_functions', 'labrig_main'].map(
+    async (name) => `\f${name}\n${await read(name)}`,
+  );
   return (await Promise.all([read('boot'), ...modules])).join('');
 }
 

@@ -4,9 +4,8 @@ import { rmSync, writeFileSync } from 'node:fs';
 import { mkdir, mkdtemp, writeFile } from 'node:fs/promises';
 import { constants, tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { PassThrough, type Readable } from 'node:stream';
-import { setImmediate as nextTurn } from 'node:timers/promises';
 import { promisify } from 'node:util';
+import { untilExit } from '../commands/until-exit.ts';
 import { type Host, type HostProcess, helperFiles } from './host.ts';
 
 function signalGroup(leader: number, signal: NodeJS.Signals | 0): boolean {
@@ -15,32 +14,6 @@ function signalGroup(leader: number, signal: NodeJS.Signals | 0): boolean {
   } catch {
     return false;
   }
-}
-
-/** More than a socket pair holds. A background child that writes without a pause must not keep its parent alive. */
-const MAX_LAST_BYTES = 8 * 1024 * 1024;
-
-/** What a process wrote before it ended. A background child may hold the pipe open, so its end cannot be waited for. */
-function untilExit(pipe: Readable, exited: Promise<unknown>): { output: Readable; ended: Promise<void> } {
-  const output = new PassThrough();
-  pipe.pipe(output, { end: false });
-  const drain = async (): Promise<void> => {
-    let bytes = 0;
-    const take = (chunk: Buffer): void => {
-      bytes += chunk.length;
-      output.write(chunk);
-    };
-    pipe.unpipe(output).on('data', take).resume();
-    // Two turns of the event loop have a poll of the pipe between them.
-    for (let before = -1; bytes > before && bytes < MAX_LAST_BYTES && !pipe.readableEnded; ) {
-      before = bytes;
-      await nextTurn();
-      await nextTurn();
-    }
-    pipe.off('data', take).resume();
-    output.end();
-  };
-  return { output, ended: exited.then(drain, drain) };
 }
 
 function startLocally(script: string, dir: string, cwd: string): HostProcess {

@@ -15,6 +15,8 @@ import { type Question, Sharing } from './sharing.ts';
 import { GREETING, type Message, messageReader, pack, type Reference, type ToReference } from './wire.ts';
 
 export const DEFAULT_CALL_MS = 120_000;
+/** Marks a last argument as keyword arguments. */
+export const KEYWORDS = '__labrig_keywords__';
 const PING_MS = 2000;
 const LANGUAGE_NAMES = { node: 'Node', python: 'Python 3' };
 
@@ -32,6 +34,13 @@ export interface Caller {
   print(source: 'stdout' | 'stderr', chunk: Buffer): void;
 }
 
+/** JavaScript takes a Python caller's keyword arguments as a last argument. */
+function keywordsAsOptions(request: { args?: unknown[] }): object {
+  const last = request.args?.at(-1);
+  if (typeof last !== 'object' || last === null || !(KEYWORDS in last)) return request;
+  return { ...request, args: request.args?.with(-1, last[KEYWORDS]) };
+}
+
 /** The test's end of one interpreter process; images/remote has the other. */
 export class Interpreter {
   caller: Caller;
@@ -45,6 +54,7 @@ export class Interpreter {
   readonly exit: Promise<Exit>;
 
   readonly #place: string;
+  readonly #language: Language;
   readonly #process: Launched;
   readonly #sharing: Sharing;
   readonly #proxies: Proxies;
@@ -56,6 +66,7 @@ export class Interpreter {
   constructor(place: string, language: Language, process: Launched, caller: Caller) {
     this.caller = caller;
     this.#place = place;
+    this.#language = language;
     this.#process = process;
     this.#sharing = new Sharing(caller.scope);
     this.#proxies = new Proxies(place, (op, request) => {
@@ -90,7 +101,7 @@ export class Interpreter {
   async call(op: string, request: object, { title, timeoutMs }: CallOptions): Promise<unknown> {
     const { signal } = this.caller.scope;
     signal.throwIfAborted();
-    const { id, result } = this.#send(op, request);
+    const { id, result } = this.#send(op, this.#language === 'node' ? keywordsAsOptions(request) : request);
     const onTimeout = (): Error => new TimeoutError(`${this.#place}: ${title}`, timeoutMs);
     try {
       return await within(result, { timeoutMs, signal, onTimeout });

@@ -20,6 +20,7 @@ export interface Launcher {
   launch(argv: readonly string[], options: { spare?: string }): Launched;
 }
 
-export function agentLauncher(name: string, agent: Agent): Launcher {
-  return { name, launch: (argv, options) => open<Exit>(agent, { op: 'spawn', argv, ...options }) };
+/** A parked process has an environment of its own, so with `env` none is taken. */
+export function agentLauncher(name: string, agent: Agent, env?: Record<string, string>): Launcher {
+  return { name, launch: (argv, options) => open<Exit>(agent, { op: 'spawn', argv, ...(env ? { env } : options) }) };
 }

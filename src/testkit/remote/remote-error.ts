@@ -15,7 +15,7 @@ export function adoptError(thrown: unknown, place: string, scope: Scope, hostFil
     .map((frame) =>
       hostFile && frame.includes(hostFile)
         ? frame
-        : frame.replace(/([ (])(?:file:\/\/)?\//, (_, before) => `${before}${place}:/`),
+        : frame.replace(/([ (])(?:file:\/\/)?\//, (_, before) => `${before}${place}:/`).replace('(host:/', '(/'),
     );
   Object.defineProperty(thrown, 'remoteStack', { value: maps.apply(String(thrown.stack)), configurable: true });
   thrown.stack = [`${thrown.name}: ${thrown.message}`, ...frames.map((frame) => maps.apply(frame))].join('\n');

@@ -5,7 +5,7 @@ import type { Scope } from '../scope/scope.ts';
 import { sourceMapsOf } from '../scope/source-maps.ts';
 import type { Remote, RemoteModules, RemoteOptions } from '../types/remote.ts';
 import { runControl } from './control.ts';
-import { DEFAULT_CALL_MS, type Interpreter } from './interpreter.ts';
+import { DEFAULT_CALL_MS, type Interpreter, KEYWORDS } from './interpreter.ts';
 import { leaseInterpreter } from './interpreters.ts';
 import type { Launcher } from './launcher.ts';
 
@@ -45,7 +45,7 @@ function remoteWith(launcher: Launcher, scope: Scope, leases: Leases, timeoutMs:
 
   return {
     ...modulesOf('node'),
-    python: { ...modulesOf('python'), keywords: (values) => ({ __labrig_keywords__: values }) },
+    python: { ...modulesOf('python'), keywords: (values) => ({ [KEYWORDS]: values }) },
     fn<Args extends unknown[], Result>(f: (...args: Args) => Result, { timeout }: RemoteOptions = {}) {
       if (typeof f !== 'function') throw new TypeError('remote.fn takes a function');
       const text = Function.prototype.toString.call(f);

@@ -1,8 +1,10 @@
+import { readFile } from 'node:fs/promises';
 import { ask } from '../../control/ask.ts';
 import type { Agent } from '../../control/channel.ts';
 import type { LabSpec, TestBody } from '../../model/spec.ts';
 import { compilerFor } from '../compile/compiler.ts';
 import type { Language } from '../compile/types.ts';
+import { isPython } from '../python/interpreter.ts';
 import { type Purpose, serverLaunch } from './launch.ts';
 
 function modulesIn(body: TestBody): string[] {
@@ -20,7 +22,11 @@ export function sparesFor(code: readonly string[]): [Language, Purpose][] {
   const wanted: [boolean, Language, Purpose][] = [
     [code.length > 0, 'node', 'calls'],
     [hasControl && mentions(/\.[cm]?[jt]s["'`]/), 'node', 'script'],
-    [mentions(/\.python\b|\bpython\b[^\n]*= .*remote/), 'python', 'calls'],
+    [
+      mentions(/\.python\b|\bpython\b[^\n]*= .*remote|\bremote_door\b/) || (mentions(/^def /m) && mentions(/\.fn\b/)),
+      'python',
+      'calls',
+    ],
     [hasControl && mentions(/\.py["'`]/), 'python', 'script'],
   ];
   return wanted.filter(([isWanted]) => isWanted).map(([, language, purpose]) => [language, purpose]);
@@ -36,10 +42,7 @@ export async function warmInterpreters(agent: Agent, lab: LabSpec, signal?: Abor
   // The modules of a Cartesian config are not known until it is expanded.
   const code = await Promise.all(
     [...new Set(modules ?? [''])].map((file) =>
-      compiler.testModule(file).then(
-        ({ code }) => code,
-        () => '',
-      ),
+      (isPython(file) ? readFile(file, 'utf8') : compiler.testModule(file).then(({ code }) => code)).catch(() => ''),
     ),
   );
   const parked = sparesFor(code).map(async ([language, purpose]) => {

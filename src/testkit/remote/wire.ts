@@ -24,7 +24,7 @@ export interface Message extends Head {
 }
 
 /** Decides which objects and functions travel by reference. */
-export type ToReference = (value: object) => Reference | undefined;
+export type ToReference = (value: object) => object | undefined;
 
 type Tagged = { $: string; v?: unknown } & Partial<Record<string, unknown>>;
 

@@ -31,25 +31,40 @@ async function performCommand(run: TaskRun, command: Command, params: Params): P
   if (end.status !== 0) throw new Verdict('FAIL', describeEnd(command, end));
 }
 
-async function performFunction(run: TaskRun, work: (context: TaskContext) => unknown, own: Params): Promise<undefined> {
+/** What python/labrig/streams.py makes of a function. */
+interface PythonFunction {
+  kind: 'python';
+  name: string;
+}
+
+const isPythonFunction = (work: unknown): work is PythonFunction => Object(work).kind === 'python';
+
+async function performFunction(
+  run: TaskRun,
+  work: ((context: TaskContext) => unknown) | PythonFunction,
+  own: Params,
+): Promise<undefined> {
   const { scope, place, stream } = run;
   const [{ createRemote }, { agentLauncher }] = await Promise.all([
     import('../remote/remote.ts'),
     import('../remote/launcher.ts'),
   ]);
-  const remote = createRemote(agentLauncher(place.id, place.agent), scope);
-  const call = remote.fn(work, { timeout: scope.root.test.timeoutMs });
+  const remote = createRemote(agentLauncher(place.id, place.agent), scope).with({ timeout: scope.root.test.timeoutMs });
+  const isNode = typeof work === 'function';
+  const call = isNode
+    ? remote.fn(work)
+    : (context: TaskContext) => remote.python.call('labrig_functions', 'call', work, context);
   const params = { ...paramsFor(scope.params.all(), place.machine ?? stream, scope.test.roles), ...own };
   // A missing interpreter skips a test. For a task that would hide that its work was never done.
-  await remote.ready().catch((error: unknown) => {
+  await (isNode ? remote : remote.python).ready().catch((error: unknown) => {
     throw error instanceof Verdict && error.status === 'SKIP' ? new Verdict('ERROR', error.message) : error;
   });
   await run.begin();
   run.found.value = await call({ stream, params, barrier: barrierFor(scope) });
 }
 
-function describeWork(work: Work, params: Params): Pick<TaskOrder, 'name' | 'perform'> {
-  if (typeof work === 'function') {
+function describeWork(work: Work | PythonFunction, params: Params): Pick<TaskOrder, 'name' | 'perform'> {
+  if (typeof work === 'function' || isPythonFunction(work)) {
     return { name: work.name || 'function', perform: (run) => performFunction(run, work, params) };
   }
   if (typeof work === 'string' || Array.isArray(work)) {

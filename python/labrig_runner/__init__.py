@@ -1,0 +1,1 @@
+"""Runs a test in Python for src/testkit/python, which holds its context."""
