@@ -22,6 +22,7 @@ export interface RunOptions {
   /** For a state's recipe: the machine being built. */
   subject?: string | undefined;
   resolveTest(name: string, params: Params): TestCase;
+  onFailure?: ScopeOptions['onFailure'];
 }
 
 export interface PreparedTest {

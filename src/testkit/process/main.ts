@@ -40,6 +40,7 @@ async function run({ type: _type, secrets, ...order }: RunOrder): Promise<void> 
     emit: (event) => report({ type: 'event', event }),
     resolveTest: relayed<TestCase>('resolveTest'),
     runTest: runTestCase,
+    onFailure: () => lab.call<void>('onFailure').catch(() => {}),
     enter: (scope, work) => enter(scope, work),
   });
   const { enter } = supervise(root, report);

@@ -19,6 +19,7 @@ export async function runInProcess(child: TestProcess, options: ScopeOptions, si
   const { lab, test, labDir, id, copy, outputDir, subject, emit, compiler, resolveTest } = options;
   const server = serveLab(child.relay, lab, {
     resolveTest,
+    onFailure: async () => options.onFailure?.(),
     testModule: (file: string) => compiler.testModule(file),
     machineScript: (file: string, constants: string[]) => compiler.machineScript(file, constants),
     portableFunction: (text: string, module: string | null) => compiler.portableFunction(text, module),

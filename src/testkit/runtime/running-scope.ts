@@ -27,6 +27,8 @@ export interface ScopeOptions extends ScopeHost {
   outputDir: string;
   /** Runs a scope's test. */
   runTest(scope: Scope): Promise<void>;
+  /** Called when the test itself has failed, while its processes and faults are still there. Never rejects. */
+  onFailure?: (() => Promise<void>) | undefined;
   /** Wraps the work of child scopes, so that a process can tell whose code is printing or throwing. */
   enter?: <T>(scope: RunningScope, work: () => T) => T;
 }
@@ -146,6 +148,7 @@ export class RunningScope implements Scope {
     signals: readonly (AbortSignal | undefined)[],
   ): Promise<Outcome> {
     let outcome = await this.#attempt(work, timeoutMs, signals);
+    if (!this.parent && isFailure(outcome.status)) await this.#options.onFailure?.();
     const ended = new Verdict('INTERRUPTED', `the ${this.parent ? 'task' : 'test'} has ended`);
     const reason = outcome.status === 'INTERRUPTED' ? new Verdict('INTERRUPTED', outcome.reason ?? '') : ended;
     const onLateError = (error: unknown): void => {
