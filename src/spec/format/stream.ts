@@ -9,14 +9,19 @@ import { declared, file, machineOrRole } from './values.ts';
 const SSH_ADDRESS = /^(?:ssh:\/\/)?(?:([^\s:/]+)@)?(?:(\w[\w.-]*)|\[([\da-f:.]+)\])(?::(\d+))?\/?$/i;
 
 const sshAddress = scalar('ssh://user@host:port', (value) => {
-  const [, user, name, ipv6, port = '22'] = SSH_ADDRESS.exec(value) ?? [];
+  const [, user, name, ipv6, port] = SSH_ADDRESS.exec(value) ?? [];
   const host = name ?? ipv6;
   if (host === undefined) {
     throw new UsageError('this is not an SSH address', {
       remedy: 'Write ssh://user@host:port, with no password: logins use a key or the agent.',
     });
   }
-  return compact({ kind: 'ssh' as const, user, host, port: parseInteger(port, 1, 65_535) });
+  return compact({
+    kind: 'ssh' as const,
+    user,
+    host,
+    port: port === undefined ? undefined : parseInteger(port, 1, 65_535),
+  });
 });
 
 const containerSource = forms<ImageSource>({

@@ -6,7 +6,7 @@ import type { StreamSpec } from '../../model/spec.ts';
 import { messageOf } from '../../util/errors.ts';
 import type { SshTarget } from '../../util/ssh.ts';
 
-export type SshSpec = Omit<Extract<StreamSpec, { kind: 'ssh' }>, 'port'> & { port?: number };
+export type SshSpec = Extract<StreamSpec, { kind: 'ssh' }>;
 
 export class SshError extends Error {
   override readonly name = 'SshError';

@@ -227,7 +227,7 @@ test.each([
   ['container', { kind: 'container', source: { kind: 'guest' } }],
   [{ container: 'redis:7' }, { kind: 'container', source: { kind: 'image', ref: 'redis:7' } }],
   ['ssh://me@[::1]:2222', { kind: 'ssh', user: 'me', host: '::1', port: 2222 }],
-  [{ ssh: 'box' }, { kind: 'ssh', host: 'box', port: 22 }],
+  [{ ssh: 'box' }, { kind: 'ssh', host: 'box' }],
   ['vm1', { kind: 'machine', machine: 'vm1' }],
 ])('the stream %j', (value, expected) => {
   expect(parseStream(value, '/')).toStrictEqual(expected);
