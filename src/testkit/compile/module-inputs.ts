@@ -1,7 +1,7 @@
 import { dirname } from 'node:path';
-import { isPython, pythonImports } from '../python/interpreter.ts';
 import { Verdict } from '../verdicts/verdict.ts';
 import { CachingCompiler } from './compiler.ts';
+import { isPython, pythonImports } from './python.ts';
 
 /** The local files that a module imports, itself included. One that does not compile gives those known to matter. */
 export async function moduleInputs(file: string, labDir = dirname(file)): Promise<string[]> {

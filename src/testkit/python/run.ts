@@ -4,10 +4,10 @@ import { finished } from 'node:stream/promises';
 import { within } from '../../util/waiting.ts';
 import { OutputTail } from '../commands/output-tail.ts';
 import { untilExit } from '../commands/until-exit.ts';
+import { pythonCommand } from '../compile/python.ts';
 import type { Scope } from '../scope/scope.ts';
 import { Verdict } from '../verdicts/verdict.ts';
 import { PythonBridge } from './bridge.ts';
-import { pythonCommand } from './interpreter.ts';
 
 /** For the `finally` blocks of a test that was interrupted. */
 const UNWIND_MS = 5000;
