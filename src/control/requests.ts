@@ -105,6 +105,8 @@ type LifeCycleRequest =
   | { op: 'halt'; orderly: boolean }
   /** Stops every other process, sends a message, and lets them go on when it is cancelled. */
   | { op: 'freeze' }
+  /** The result says whether the systemd that `init` started has ended. With `wait`, it comes only once it has. */
+  | { op: 'shut-down'; wait?: boolean }
   /** Starts the container's machine anew, in namespaces of its own; `guest` then leads there. */
   | ({
       op: 'sandbox-boot';

@@ -2,10 +2,10 @@ import { ask } from '../control/ask.ts';
 import type { Agent } from '../control/channel.ts';
 import type { KernelSettings } from '../control/requests.ts';
 import { machineNeeds } from '../network/needs.ts';
+import { awaitSystemd, runsSystemd } from './base/systemd.ts';
 import type { MachineContext, PreparedMachine } from './base/types.ts';
 import { splitSysctls } from './container/sysctls.ts';
 import { placeFiles } from './files.ts';
-import { awaitSystemd, runsSystemd } from './systemd.ts';
 
 /** Sets up a machine that started without its memory, and waits for its boot. Gives whether another init runs it. */
 export async function configureMachine(

@@ -281,7 +281,6 @@ export class Machine {
   #use(agent: Agent): void {
     this.#agent.use(agent);
     this.#programs = new Programs(this.name, this.#agent, this.#lab.context.signal);
-    this.#programs.onStop = (stop) => void this.#onStop(stop);
   }
 
   #logsOf(agent: Agent): Omit<RecordedBoot, 'warm'> {

@@ -6,9 +6,9 @@ import type { Command, ReadyCheck, StartupAction } from '../model/spec.ts';
 import { codeOf, LabError, messageOf, SetupError } from '../util/errors.ts';
 import { within } from '../util/waiting.ts';
 import { commandIsInit, firstProcessOf } from './base/init.ts';
-import type { PreparedMachine, Stop } from './base/types.ts';
+import { startSystemd } from './base/systemd.ts';
+import type { PreparedMachine } from './base/types.ts';
 import { ServiceStarts } from './service-starts.ts';
-import { startSystemd } from './systemd.ts';
 
 const KEPT_CHARACTERS = 4000;
 const SHOWN_LINES = 20;
@@ -21,8 +21,6 @@ export class Programs {
   lastWords = '';
   /** Resolves once the machine's own program runs, or is known not to exist. */
   readonly started: Promise<void>;
-  /** Called when a container's systemd has shut the machine down. */
-  onStop: (stop: Stop) => void = () => {};
 
   readonly #name: string;
   readonly #agent: Agent;
@@ -47,7 +45,6 @@ export class Programs {
     const argv = mainArgv(config.entrypoint, spec.command ?? config.command);
     const first = firstProcessOf(machine);
     const systemd = first === 'systemd' && (await startSystemd(this.#agent, machine, argv, this.#signal));
-    if (systemd) void systemd.stopped.then((stop) => this.onStop(stop));
     const hasInit = underInit || systemd;
     if (argv[0] !== undefined && !(hasInit && commandIsInit(machine))) {
       const op = first && !hasInit ? 'init' : 'service';

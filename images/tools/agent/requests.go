@@ -41,6 +41,7 @@ var requests = protocol.Requests{
 	"configure": protocol.Handle(machine.Configure),
 	"wake":      protocol.Handle(machine.Wake),
 	"halt":      protocol.Handle(machine.Halt),
+	"shut-down": protocol.Handle(pidns.HasShutDown),
 	"freeze":    protocol.Handle(machine.Freeze),
 	"detach":    protocol.Handle(machine.Detach),
 	"memo":      protocol.Handle(machine.Memo),

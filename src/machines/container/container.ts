@@ -1,12 +1,14 @@
 import { randomBytes } from 'node:crypto';
 import { ask } from '../../control/ask.ts';
-import { type Agent, open } from '../../control/channel.ts';
+import type { Agent } from '../../control/channel.ts';
 import { exists } from '../../control/programs.ts';
-import type { Exit, Halted, SandboxFiles } from '../../control/requests.ts';
+import type { Halted, SandboxFiles } from '../../control/requests.ts';
 import { LABEL, type Labels } from '../../engine/labels.ts';
 import { codeOf } from '../../util/errors.ts';
 import { AgentContainer } from '../base/agent-container.ts';
 import { BaseHardware } from '../base/base-hardware.ts';
+import { firstProcessOf } from '../base/init.ts';
+import { systemdStop } from '../base/systemd.ts';
 import { startWithTools } from '../base/tools.ts';
 import type {
   Hardware,
@@ -19,7 +21,15 @@ import type {
 } from '../base/types.ts';
 import { engineConfig } from './engine-config.ts';
 import { freeze } from './freeze.ts';
-import { bootSandbox, chooseRoot, mayMount, noteRefusal, SANDBOX_REFUSED, sandboxAgent } from './sandbox.ts';
+import {
+  bootSandbox,
+  chooseRoot,
+  mayMount,
+  noteRefusal,
+  SANDBOX_REFUSED,
+  sandboxAgent,
+  watchSandbox,
+} from './sandbox.ts';
 import { imageVolumes, sharedVolume, type VolumeArchive, withArchives } from './volumes.ts';
 
 /** The agent keeps the time of a halt, and a copy takes as long as the files need. */
@@ -63,6 +73,8 @@ export class ContainerHardware extends BaseHardware implements Hardware {
     this.#mounts = record.volumes ?? {};
     this.hold(await AgentContainer.join(this.lab.context, this.name, record.container));
     if (this.#isOff) return { message: 'it has stopped', reboot: false };
+    if (firstProcessOf(machine) === 'systemd' && this.#root && (await ask<boolean>(this.#agent, { op: 'shut-down' })))
+      return systemdStop(this.#agent);
     if (this.#root) this.#watchSandbox();
     return this.#agent;
   }
@@ -199,19 +211,9 @@ export class ContainerHardware extends BaseHardware implements Hardware {
   }
 
   #watchSandbox(): void {
-    const watch = open<Exit>(this.outer.agent, { op: 'sandbox-wait' });
-    let watching = true;
-    this.#unwatch = () => {
-      watching = false;
-      watch.cancel();
-    };
-    const onExit = ({ status, signal }: Exit): void => {
-      const how =
-        signal === 'SIGKILL' ? 'was killed, as happens when its memory runs out' : `ended with status ${status}`;
-      if (watching) this.onStop({ message: `${this.name} stopped: its agent ${how}`, reboot: false });
-    };
-    // The loss of the container is reported by itself.
-    watch.result.then(onExit, () => {});
+    this.#unwatch = watchSandbox(this.outer.agent, this.#machine, (stop) =>
+      this.onStop({ ...stop, message: `${this.name} stopped: ${stop.message}` }),
+    );
   }
 
   #stopSandbox(): Promise<void> {
@@ -220,6 +222,7 @@ export class ContainerHardware extends BaseHardware implements Hardware {
   }
 
   async #halt(orderly: boolean): Promise<void> {
+    this.#unwatch();
     const options = { ...UNHURRIED, signal: this.lab.context.signal };
     this.warnOfKills(await ask<Halted>(this.#agent, { op: 'halt', orderly }, options));
   }

@@ -1,12 +1,14 @@
 import type { RunContext } from '../../context/run-context.ts';
 import { ask } from '../../control/ask.ts';
 import type { Agent } from '../../control/channel.ts';
+import { open } from '../../control/channel.ts';
 import { readOutput } from '../../control/programs.ts';
-import type { SandboxFiles } from '../../control/requests.ts';
+import type { Exit, SandboxFiles } from '../../control/requests.ts';
 import { machineNeeds } from '../../network/needs.ts';
 import { messageOf, SetupError } from '../../util/errors.ts';
 import { firstProcessOf } from '../base/init.ts';
-import type { MachineContext, MachinePlan, PreparedMachine, SandboxRoot } from '../base/types.ts';
+import { systemdStop } from '../base/systemd.ts';
+import type { MachineContext, MachinePlan, PreparedMachine, SandboxRoot, Stop } from '../base/types.ts';
 import { splitSysctls } from './sysctls.ts';
 
 /** The `code` of an agent's error when the engine's limits stop a sandbox. */
@@ -104,6 +106,27 @@ export async function bootSandbox(
   } as const;
   // Restoring a snapshot copies it.
   await ask(supervisor, request, { timeoutMs: Number.POSITIVE_INFINITY, signal: lab.context.signal });
+}
+
+/** Tells of a sandbox that ends by itself, until the function returned is called. */
+export function watchSandbox(supervisor: Agent, machine: PreparedMachine, onStop: (stop: Stop) => void): () => void {
+  const agent = sandboxAgent(supervisor);
+  const exit = open<Exit>(supervisor, { op: 'sandbox-wait' });
+  const shutDown = firstProcessOf(machine) === 'systemd' ? open(agent, { op: 'shut-down', wait: true }) : undefined;
+  const explain = ({ status, signal }: Exit): Stop => ({
+    message: `its agent ${signal === 'SIGKILL' ? 'was killed, as happens when memory runs out' : `ended with status ${status}`}`,
+    reboot: false,
+  });
+  let watching = true;
+  // Both fail when the container is lost, which is reported by itself.
+  for (const stop of [exit.result.then(explain), shutDown?.result.then(() => systemdStop(agent))]) {
+    stop?.then((how) => watching && onStop(how)).catch(() => {});
+  }
+  return () => {
+    watching = false;
+    exit.cancel();
+    shutDown?.cancel();
+  };
 }
 
 /** Each engine names its default profile differently. The switch runs under it. */

@@ -8,6 +8,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"labrig/agent/guard"
 	"labrig/agent/processes"
 	"labrig/agent/protocol"
 )
@@ -111,6 +112,9 @@ func replace(r processes.ServiceRequest, systemd bool) (service *processes.Servi
 		return nil, err
 	}
 	machine.mounted = true
+	if first := machine.current.first; systemd {
+		guard.Go(func() { watchSystemd(first) })
+	}
 	far.Close()
 	near.Write([]byte{1})
 	if complaint, _ := io.ReadAll(near); len(complaint) > 0 {

@@ -1,12 +1,12 @@
-import { ask } from '../control/ask.ts';
-import type { Agent } from '../control/channel.ts';
-import { open } from '../control/channel.ts';
-import { exists, readOutput, tryProgram } from '../control/programs.ts';
-import type { Exit, Service } from '../control/requests.ts';
-import { SetupError } from '../util/errors.ts';
-import { poll } from '../util/waiting.ts';
-import { commandIsInit } from './base/init.ts';
-import type { PreparedMachine, Stop } from './base/types.ts';
+import { ask } from '../../control/ask.ts';
+import type { Agent } from '../../control/channel.ts';
+import { open } from '../../control/channel.ts';
+import { exists, readOutput, tryProgram } from '../../control/programs.ts';
+import type { Exit, Service } from '../../control/requests.ts';
+import { SetupError } from '../../util/errors.ts';
+import { poll } from '../../util/waiting.ts';
+import { commandIsInit } from './init.ts';
+import type { PreparedMachine, Stop } from './types.ts';
 
 const BOOT_TIMEOUT_MS = 300_000;
 const SYSTEMD_PATHS = ['/usr/lib/systemd/systemd', '/lib/systemd/systemd'];
@@ -28,20 +28,20 @@ export async function awaitSystemd(agent: Agent, signal: AbortSignal): Promise<v
 }
 
 /**
- * Starts a container's systemd and waits for its boot. `argv` is the machine's command. Gives nothing where that is
- * some other init. `stopped` resolves if systemd later shuts the machine down.
+ * Starts a container's systemd and waits for its boot. `argv` is the machine's command. Gives false where that is
+ * some other init.
  */
 export async function startSystemd(
   agent: Agent,
   machine: PreparedMachine,
   argv: readonly string[],
   signal: AbortSignal,
-): Promise<{ stopped: Promise<Stop> } | undefined> {
+): Promise<boolean> {
   const { name, init, stopSignal = HALT_SIGNAL } = machine.spec;
   const found = await Promise.all(SYSTEMD_PATHS.map((path) => exists(agent, path)));
   const systemd = SYSTEMD_PATHS[found.indexOf(true)];
   if (systemd === undefined) {
-    if (init !== 'systemd') return undefined;
+    if (init !== 'systemd') return false;
     throw new SetupError(`${name} says "init: systemd", but its image has no systemd`, {
       remedy: 'Add it with `packages: [systemd]`.',
     });
@@ -56,19 +56,17 @@ export async function startSystemd(
     env: { container: 'docker' },
   } as const;
   const { pid } = await ask<Service>(agent, request, { signal });
-  const ended = open<Exit>(agent, { op: 'service-wait', pid }).result;
-  const early = new AbortController();
-  const stopped = new Promise<Stop>((resolve) => {
-    const explain = async ({ status }: Exit): Promise<void> => {
-      early.abort(new SetupError(`the systemd of ${name} ended with status ${status} while it booted`));
-      // It may not reboot the kernel, so it ends in the same way for both, after saying which it meant.
-      const reboot = /Rebooting\./.test(
-        (await readOutput(agent, { op: 'log' })).subarray(-LAST_WORDS_BYTES).toString(),
-      );
-      resolve({ message: `${name} stopped: it ${reboot ? 'rebooted' : 'switched itself off'}`, reboot });
-    };
-    ended.then(explain).catch(() => {});
-  });
-  await awaitSystemd(agent, AbortSignal.any([signal, early.signal]));
-  return { stopped };
+  const ended = new AbortController();
+  open<Exit>(agent, { op: 'service-wait', pid }).result.then(
+    ({ status }) => ended.abort(new SetupError(`the systemd of ${name} ended with status ${status} while it booted`)),
+    () => {},
+  );
+  await awaitSystemd(agent, AbortSignal.any([signal, ended.signal]));
+  return true;
+}
+
+/** How a container's systemd has ended. It may not reboot the kernel, so it only says that it meant to. */
+export async function systemdStop(agent: Agent): Promise<Stop> {
+  const reboot = (await readOutput(agent, { op: 'log' })).subarray(-LAST_WORDS_BYTES).includes('Rebooting.');
+  return { message: reboot ? 'it rebooted' : 'it switched itself off', reboot };
 }
