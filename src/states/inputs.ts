@@ -33,7 +33,7 @@ export function createInputs(lab: Pick<LabSpec, 'dir' | 'states'>): Inputs {
   const copied = memoize(readTree);
   const imported = memoize(async (module: string) => {
     const { moduleInputs } = await import('../testkit/compile/module-inputs.ts');
-    const files = await moduleInputs(module);
+    const files = await moduleInputs(module, lab.dir);
     return Promise.all(files.map(async (file) => [file, await readSource(file)] as const));
   });
   const copiesOf = (program: Program) => {

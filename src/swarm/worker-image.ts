@@ -20,7 +20,7 @@ export async function ensureWorkerImage({ engine, images }: RunContext): Promise
   const entries = [
     ...listContext(packagePath('images', 'worker')),
     { name: 'labrig/package.json', path: packagePath('package.json'), stats: lstatSync(packagePath('package.json')) },
-    ...['assets', 'dist', 'images'].flatMap((name) => folder(packagePath(name), name)),
+    ...['assets', 'dist', 'images', 'python'].flatMap((name) => folder(packagePath(name), name)),
     ...folder(dirname(esbuild), 'node_modules/esbuild'),
     ...folder(findBinary(esbuild, binary), `node_modules/${binary}`),
   ];

@@ -23,10 +23,7 @@ const DISK_DEVICES = {
 };
 
 /** A user's disk, booted by its own boot loader and controlled over SSH on a link that QEMU itself ends. */
-export function diskSystem(
-  spec: MachineSpec,
-  interfaces: InterfaceLayout[],
-): GuestSystem & { lastProblem(): string | undefined } {
+export function diskSystem(spec: MachineSpec, interfaces: InterfaceLayout[]): GuestSystem {
   const { login, diskBus = 'virtio', shell = 'sh' } = spec;
   const seedDevices =
     diskBus === 'virtio' ? ['virtio-blk-pci,drive=seed'] : ['ahci,id=cd', 'ide-cd,bus=cd.0,drive=seed'];

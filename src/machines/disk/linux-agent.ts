@@ -14,7 +14,7 @@ const BUSYBOX = `${TOOLS_DIR}/bin/busybox`;
 /** Starts one of our own scripts as root. None holds a single quote or any text of the user's. */
 type AsRoot = (script: string) => Promise<ClientChannel>;
 
-/** CopyPool the agent into a Linux guest over SSH and starts it. It runs until the guest stops, also in saved states. */
+/** Copies the agent into a Linux guest over SSH and starts it. It runs until the guest stops, also in saved states. */
 export async function installAgent(client: Client, container: Agent, spec: MachineSpec): Promise<void> {
   const system = await finish(await exec(client, 'uname -sm'));
   if (system.output !== 'Linux x86_64') {

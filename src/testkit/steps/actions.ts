@@ -1,4 +1,3 @@
-import type { Agent } from '../../control/channel.ts';
 import { awaitReady, describeCheck } from '../../control/readiness.ts';
 import type { Step } from '../../model/spec.ts';
 import { messageOf, UsageError } from '../../util/errors.ts';
@@ -42,9 +41,7 @@ function isMachine({ scope, place }: StepTarget): boolean {
 
 async function run(target: StepTarget, step: StepOf<'run'>): Promise<void> {
   const { scope, place } = target;
-  const { env, ...identity } = processOf(target, step);
-  const agent: Agent = { connect: (request, receive) => place.agent.connect({ ...request, ...identity }, receive) };
-  const end = await runCommand(scope, agent, step.command, { env });
+  const end = await runCommand(scope, place.agent, step.command, processOf(target, step));
   if (end.status !== 0) throw new Error(describeEnd(step.command, end));
 }
 

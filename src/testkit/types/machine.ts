@@ -124,7 +124,7 @@ export interface Machine {
   /** Waits until a TCP port is listened on, without connecting to it. */
   waitForPort(port: number, options?: WaitOptions): Promise<void>;
   /**
-   * CopyPool a file or a folder, whose relative path starts at the test's module. A folder's contents go into `to`.
+   * Copies a file or a folder, whose relative path starts at the test's module. A folder's contents go into `to`.
    * A file becomes `to`, or goes into it if that is a folder or ends with a slash.
    */
   upload(from: string, to: string): Promise<void>;
