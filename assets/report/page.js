@@ -17,7 +17,40 @@ function filter() {
 
 /** A log's end is what explains a result. */
 function showLogEnds(root) {
-  for (const log of root.querySelectorAll('.log')) log.scrollTop = log.scrollHeight;
+  for (const log of root.querySelectorAll('.log, .entries')) log.scrollTop = log.scrollHeight;
+}
+
+/** A failed test's timeline: its lanes and its search narrow the entries, and a mark leads to its entry. */
+function enliven(story) {
+  const lanes = [...story.querySelectorAll('.tracks button')];
+  const words = story.querySelector('input');
+  const list = story.querySelector('.entries');
+  const narrow = () => {
+    const chosen = lanes.filter((lane) => lane.ariaPressed === 'true').map((lane) => lane.value);
+    const query = words.value.trim().toLowerCase();
+    for (const entry of list.children) {
+      const isInLane = chosen.length === 0 || entry.dataset.lanes.split(' ').some((lane) => chosen.includes(lane));
+      entry.hidden = !isInLane || !entry.lastChild.textContent.toLowerCase().includes(query);
+    }
+  };
+  const show = (entry) => {
+    if (entry.hidden) {
+      for (const lane of lanes) lane.ariaPressed = 'false';
+      words.value = '';
+      narrow();
+    }
+    list.querySelector('.chosen')?.classList.remove('chosen');
+    entry.classList.add('chosen');
+    list.scrollTop = entry.offsetTop - list.clientHeight / 2;
+  };
+  story.addEventListener('click', ({ target }) => {
+    if (target.dataset.row) show(list.children[target.dataset.row]);
+    if (!lanes.includes(target)) return;
+    target.ariaPressed = String(target.ariaPressed !== 'true');
+    narrow();
+  });
+  words.addEventListener('input', narrow);
+  words.hidden = false;
 }
 
 function openLinkedTest() {
@@ -39,5 +72,6 @@ search.addEventListener('input', filter);
 document.addEventListener('toggle', ({ target }) => target.open && showLogEnds(target), true);
 addEventListener('hashchange', openLinkedTest);
 filters.hidden = false;
+for (const story of document.querySelectorAll('.story')) enliven(story);
 for (const test of tests) if (test.open) showLogEnds(test);
 if (location.hash) openLinkedTest();

@@ -1,3 +1,4 @@
+import type { MachineDiagnostics, TracedConnection } from './diagnostics.ts';
 import type { Layout, PingReport } from './layout.ts';
 import type { MachineKind } from './spec.ts';
 
@@ -106,7 +107,8 @@ export type EventBody =
       variant?: string;
       reason?: string;
     }
-  | { type: 'work-progress'; work: string; text: string; fraction?: number }
+  /** `output` is what the work has printed since the last event. Only the job's log shows it. */
+  | { type: 'work-progress'; work: string; text: string; fraction?: number; output?: string }
   | { type: 'work-end'; work: string; error?: string }
   | { type: 'machine'; copy: string; machine: MachineStatus }
   /** The addresses that machines really have. */
@@ -134,6 +136,10 @@ export type EventBody =
   | { type: 'task-end'; test: string; task: string; outcome: Outcome; expected: boolean }
   /** `arrived` is empty again once the barrier has opened or broken. */
   | { type: 'barrier'; test: string; name: string; count: number; arrived: string[] }
+  /** When a test has failed, and before it is cleaned up. `faults` are those in force. */
+  | { type: 'diagnostics'; test: string; faults: string[]; machines: MachineDiagnostics[] }
+  /** The test's folder now has trace.pcapng. `lostPackets` did not fit into it, or came faster than they could be read. */
+  | { type: 'trace'; test: string; packets: number; lostPackets: number; connections: TracedConnection[] }
   /** Comes again after each round of reruns. */
   | { type: 'job-end'; exitStatus: number };
 

@@ -1,3 +1,4 @@
+import type { CollectedPath } from './diagnostics.ts';
 import type { MachineOverride, Params, Step, StreamSpec } from './spec.ts';
 
 /** One runnable test: a variant with everything above it applied. Plain JSON data. */
@@ -20,6 +21,8 @@ export interface TestCase {
   /** The lab's declarations with the test's own on top. */
   streams: Record<string, StreamSpec>;
   requires: string[];
+  /** What to fetch if it fails, beside what the lab names. */
+  collect?: CollectedPath[];
   timeoutMs: number;
 }
 

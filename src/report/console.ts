@@ -1,6 +1,7 @@
 import type { Writable } from 'node:stream';
 import type { Reporter } from '../model/events.ts';
 import type { Settings } from '../settings/types.ts';
+import { reportToGithub, withoutCommands } from './github.ts';
 import { PlainReporter } from './plain-reporter.ts';
 import { JobRecord } from './record/job-record.ts';
 import { Spool } from './storage/spool.ts';
@@ -11,6 +12,8 @@ type Output = Writable & { isTTY?: boolean };
 
 /** CI services end a job that has been silent for some minutes, and people wonder sooner. */
 const SILENCE_MS = 30_000;
+
+const isGithub = (): boolean => process.env.GITHUB_ACTIONS === 'true';
 
 /** The dashboard needs a terminal at both ends, also when it is asked for by name. */
 export function chooseReporter(
@@ -30,8 +33,15 @@ export function consoleReporter(
 ): Reporter {
   const spool = new Spool(out);
   if (kind === 'plain') return plainReporter(spool, wantsColour(out), signal);
+  const job = isGithub() ? new JobRecord() : undefined;
   return {
-    onEvent: (event) => spool.write(`${JSON.stringify(event)}\n`),
+    onEvent(event) {
+      const line = `${JSON.stringify(event)}\n`;
+      spool.write(job ? line.replaceAll('##[', '#\\u0023[') : line);
+      job?.apply(event);
+      // The runner reads both outputs, and stdout must stay JSON.
+      if (job && event.type === 'job-end') process.stderr.write(reportToGithub(job, process.env));
+    },
     close: () => spool.drain(signal),
   };
 }
@@ -43,12 +53,14 @@ function plainReporter(spool: Spool, colour: boolean, signal: AbortSignal | unde
   const print = (lines: Line[]): void => {
     if (lines.length === 0) return;
     silence.refresh();
-    spool.write(paintLines(lines, colour));
+    const text = paintLines(lines, colour);
+    spool.write(isGithub() ? withoutCommands(text) : text);
   };
   return {
     onEvent(event) {
       job.apply(event);
       print(event.type === 'job-end' ? summaryLines(job) : plain.tell(event));
+      if (event.type === 'job-end' && isGithub()) spool.write(reportToGithub(job, process.env));
     },
     close() {
       clearInterval(silence);

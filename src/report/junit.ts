@@ -1,4 +1,4 @@
-import { join } from 'node:path';
+import { join, relative } from 'node:path';
 import { isFailure } from '../util/status.ts';
 import { escapeMarkup, shorten } from '../util/words.ts';
 import type { JobRecord } from './record/job-record.ts';
@@ -38,23 +38,34 @@ export function* junitXml(job: JobRecord, dir: string): Generator<string> {
     time: seconds(tests.reduce((sum, test) => sum + job.durationOf(test), 0)),
     timestamp: new Date(job.start?.time ?? 0).toISOString().slice(0, 19),
   })}>\n`;
-  for (const test of tests)
-    yield testCase(job, test, () => readExcerpt(join(logDir(dir, test.id), DEBUG_LOG), logBytes));
+  for (const test of tests) yield testCase(job, test, () => systemOut(test, dir, logBytes));
   const errors = job.errors.flatMap(noticeLines);
-  if (errors.length > 0) yield `  <system-err>${escapeMarkup(paintLines(errors, false))}</system-err>\n`;
+  if (errors.length > 0) yield `  <system-err>${escapeMarkup(defused(paintLines(errors, false)))}</system-err>\n`;
   yield '</testsuite>\n';
+}
+
+/** Jenkins and GitLab attach the files that such lines name, so a machine's own text must not look like one. */
+const defused = (text: string): string => text.replaceAll('[[ATTACHMENT|', '[[ATTACHMENT |');
+
+function systemOut(test: TestRecord, dir: string, logBytes: number): string {
+  const folder = logDir(dir, test.id);
+  const log = defused(readExcerpt(join(folder, DEBUG_LOG), logBytes));
+  // GitLab wants paths from the project's folder, and shows only the first.
+  const { CI_PROJECT_DIR: project } = process.env;
+  const paths = test.attachments.filter((path) => !/[\n\]]/.test(path)).map((path) => join(folder, path));
+  return log + paths.map((path) => `[[ATTACHMENT|${project ? relative(project, path) : path}]]\n`).join('');
 }
 
 function testCase(job: JobRecord, test: TestRecord, readLog: () => string): string {
   const outcome = job.outcomeOf(test);
   const { status, reason = '', failure } = outcome;
-  const message = shorten(reason, MESSAGE_LENGTH);
+  const message = defused(shorten(reason, MESSAGE_LENGTH));
   const time = seconds(job.durationOf(test));
   const open = `  <testcase ${attributes({ classname: job.start?.lab ?? '', name: test.name, time })}`;
   if (status === 'PASS' || status === 'WARN') return `${open}/>\n`;
   if (!isFailure(status)) return `${open}>\n    <skipped ${attributes({ message })}/>\n  </testcase>\n`;
   const tag = status === 'FAIL' ? 'failure' : 'error';
-  const text = escapeMarkup(paintLines(explainFailure(test, outcome), false));
+  const text = escapeMarkup(defused(paintLines(explainFailure(test, outcome), false)));
   return `${open}>
     <${tag} ${attributes({ type: failure?.type ?? status, message })}>${text}</${tag}>
     <system-out>${escapeMarkup(readLog())}</system-out>

@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import type { LabEvent, Outcome } from '../model/events.ts';
 import { printable, printableLine } from '../util/printable.ts';
 import { isFailure } from '../util/status.ts';
+import { FailureWriter } from './failure-writer.ts';
 import { PlainReporter } from './plain-reporter.ts';
 import type { JobRecord } from './record/job-record.ts';
 import type { EventOf } from './record/test-record.ts';
@@ -29,6 +30,7 @@ export class LogWriter {
   readonly #job: JobRecord;
   readonly #files: Appender;
   readonly #plain: PlainReporter;
+  readonly #failures: FailureWriter;
   readonly #places = new Map<string, Place>();
   #stamp = { time: Number.NaN, text: '' };
 
@@ -37,6 +39,7 @@ export class LogWriter {
     this.#job = job;
     this.#files = files;
     this.#plain = new PlainReporter(job);
+    this.#failures = new FailureWriter(dir, job);
   }
 
   /** Removes the logs that `event` would add to. What tests saved under data/ stays. */
@@ -53,6 +56,7 @@ export class LogWriter {
   /** `event` has already been applied to the job. */
   write(event: LabEvent): void {
     if ('test' in event) this.#writeForTest(event);
+    this.#failures.write(event);
     if (event.type === 'log') return;
     const lines = event.type === 'job-end' ? summaryLines(this.#job, this.#dir) : this.#plain.tell(event);
     for (const line of [...details(event), ...lines]) this.#toJobLog(event.time, '', paint(line, false));
@@ -143,7 +147,7 @@ function details(event: LabEvent): Line[] {
     case 'phase':
       return [[`phase    ${event.phase}`]];
     case 'work-progress':
-      return [[`         ${event.text}`]];
+      return (event.output ?? event.text).split('\n').map((line) => [`         ${line}`]);
     case 'work-end':
       return event.error?.split('\n').map((line) => [`         ${line}`]) ?? [];
     case 'faults':

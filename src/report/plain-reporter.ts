@@ -115,7 +115,8 @@ export class PlainReporter {
     if (!isDue) return [];
     this.#progressAt.set(event.work, event.time);
     const percent = event.fraction === undefined ? '' : `${Math.round(event.fraction * 100)}% `;
-    return [labelled(kind, faint(`${title}: ${percent}${shorten(firstLine(event.text), 100)}`))];
+    const soFar = formatDuration(event.time - start.time);
+    return [labelled(kind, faint(`${title}: ${percent}${shorten(firstLine(event.text), 70)} (${soFar} so far)`))];
   }
 
   #machine({ machine }: EventOf<'machine'>): Line[] {

@@ -1,5 +1,4 @@
 import { setMaxListeners } from 'node:events';
-import { join } from 'node:path';
 import type { Emit, Reporter, TestRef } from '../model/events.ts';
 import type { LabSpec } from '../model/spec.ts';
 import { openResults, type Results } from '../report/results-dir.ts';
@@ -196,7 +195,7 @@ class JobRunner {
       controller,
       tracker,
       spareCopies: interactive ? 1 : 0,
-      outputDir: (test) => join(results.testDir(test), 'data'),
+      testDir: results.testDir,
       attend: access.attend,
       onFailure: access.onFailure,
     });

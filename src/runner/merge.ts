@@ -1,8 +1,8 @@
-import { cp } from 'node:fs/promises';
+import { cp, lstat } from 'node:fs/promises';
 import type { EventBody, LabEvent, Reporter, TestRef } from '../model/events.ts';
 import { findJobDir, readEvents } from '../report/read.ts';
 import { openResults } from '../report/results-dir.ts';
-import { logDir } from '../report/storage/paths.ts';
+import { isOriginal, logDir } from '../report/storage/paths.ts';
 import { codeOf, EXIT_SETUP, UsageError } from '../util/errors.ts';
 
 interface Part {
@@ -101,14 +101,10 @@ function gapsIn(parts: readonly Part[], { shard: { count, totalTests } }: Part):
   return gaps;
 }
 
-/** Logs are written anew from the events. What tests left in their `data` folders, nested ones too, is copied. */
+/** Logs are written anew from the events. What tests left, and what was fetched for them, is copied. */
 async function copyFiles(from: string, to: string): Promise<void> {
-  const filter = async (path: string): Promise<boolean> => {
-    const segments = path.slice(from.length).split('/');
-    return (
-      segments.includes('data') || !['debug.log', 'stdout', 'stderr', 'whiteboard'].includes(segments.at(-1) ?? '')
-    );
-  };
+  const filter = async (path: string): Promise<boolean> =>
+    isOriginal(path.slice(from.length)) || (await lstat(path)).isDirectory();
   try {
     await cp(from, to, { recursive: true, verbatimSymlinks: true, filter });
   } catch (error) {

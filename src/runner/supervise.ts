@@ -8,7 +8,7 @@ import type { PreparedTest, RunOptions } from '../testkit/execute.ts';
 import { codeOf, SetupError } from '../util/errors.ts';
 import { isFailure } from '../util/status.ts';
 import { within } from '../util/waiting.ts';
-import type { PooledCopy } from './copy-pool.ts';
+import type { Death, PooledCopy } from './copy-pool.ts';
 
 const ENGINE_ANSWER_MS = 10_000;
 const PROBE_MS = 500;
@@ -28,14 +28,34 @@ export async function runSupervised(
   signal.addEventListener('abort', onAbort);
   const unsubscribe = copy.lab.onDeath((death) => stop.abort(new Error(death.message)));
   if (signal.aborted || copy.death) onAbort();
+  // A death counts only up to here, so that looking into a machine can never be what makes the test an ERROR.
+  let deathAtFailure: Promise<Death | undefined> | undefined;
+  const examine = async (): Promise<Death | undefined> => {
+    if (!stop.signal.aborted) await awaitNews(copy, stop.signal);
+    const { death } = copy;
+    await options.onFailure?.();
+    return death;
+  };
+  const onFailure = async (): Promise<void> => {
+    deathAtFailure ??= examine();
+    await deathAtFailure;
+  };
   try {
-    const outcome = await prepared.run({ ...options, lab: copy.lab, copy: copy.lab.id, signal: stop.signal });
-    if (isFailure(outcome.status) && !stop.signal.aborted) await awaitNews(copy, stop.signal);
+    const early = options.onFailure && onFailure;
+    const outcome = await prepared.run({
+      ...options,
+      onFailure: early,
+      lab: copy.lab,
+      copy: copy.lab.id,
+      signal: stop.signal,
+    });
+    // A test may also fail in its clean-ups, or with its process.
+    if (isFailure(outcome.status) || copy.death) await onFailure();
     // Another test may find the engine gone first, which must not change this one's verdict.
     if (signal.reason instanceof EngineLoss && outcome.status === 'INTERRUPTED') {
       return { ...outcome, status: 'ERROR', reason: signal.reason.message };
     }
-    const { death } = copy;
+    const death = await deathAtFailure;
     if (!death || signal.aborted) return outcome;
     const failure = { ...outcome.failure, type: 'MachineDied', console: death.console };
     return { ...outcome, status: 'ERROR', reason: death.message, failure };
@@ -48,8 +68,9 @@ export async function runSupervised(
 /** A command sees its machine go before the death is announced, which waits for the machine's console. */
 async function awaitNews({ lab }: PooledCopy, announced: AbortSignal): Promise<void> {
   const probe = (name: string) => ask(lab.agent(name), { op: 'stat', path: '/' }, { timeoutMs: PROBE_MS });
-  const codes = await Promise.all(lab.machines.map(({ name }) => probe(name).then(() => undefined, codeOf)));
-  // It may also have been turned off on purpose, and then no news comes.
+  // No news comes of one that was turned off on purpose.
+  const suspects = lab.machines.filter(({ name }) => !['off', 'paused'].includes(lab.inspect(name).status));
+  const codes = await Promise.all(suspects.map(({ name }) => probe(name).then(() => undefined, codeOf)));
   if (codes.includes(MACHINE_DOWN)) await sleep(NEWS_MS, undefined, { signal: announced }).catch(() => {});
 }
 

@@ -1,3 +1,4 @@
+import { join } from 'node:path';
 import type { Emit, Outcome, TaskStage } from '../model/events.ts';
 import type { Settings } from '../settings/types.ts';
 import type { Build, Start } from '../states/graph.ts';
@@ -12,20 +13,22 @@ import type { BuildFailure, LabProvider, Obstacle } from './lab-provider.ts';
 import { buildsUsedBy, type PlannedTest, planTasks } from './plan.ts';
 import { runSchedule } from './schedule.ts';
 import { engineLoss, runSupervised } from './supervise.ts';
+import { startDiagnostics } from './test-diagnostics.ts';
 import { isPass, type TestTracker } from './test-tracker.ts';
 import { createTriage } from './triage.ts';
 
 export interface TestRunOptions {
   plan: LabPlan;
   provider: LabProvider;
-  settings: Pick<Settings, 'failFast' | 'retries' | 'jobs'>;
+  settings: Pick<Settings, 'failFast' | 'retries' | 'jobs' | 'trace'>;
   tracker: TestTracker;
   emit: Emit;
   /** Aborting it interrupts the round. */
   controller: AbortController;
   /** Copies that stay up after the last test, for the dashboard. */
   spareCopies: number;
-  outputDir(test: string): string;
+  /** Its folder in the results. */
+  testDir(test: string): string;
   /** Called before a test runs on a copy. What it gives is called after. */
   attend(copy: PooledCopy, start: Start): Promise<() => unknown>;
   /** Called while the machines are as a failed test left them. True if the copy will outlive the job. */
@@ -203,13 +206,25 @@ export class TestRun {
       if (halted) return { ...discarded(halted), copy };
       tracker.stage(ref.id, 'starting', copy.lab.id);
       const leave = await this.#options.attend(copy, start);
+      const dir = this.#options.testDir(ref.id);
+      const paths = [...(plan.lab.collect ?? []), ...(test.collect ?? [])];
+      const { trace } = this.#options.settings;
+      const diagnostics = await startDiagnostics(copy.lab, {
+        test: ref.id,
+        dir,
+        paths,
+        trace,
+        emit,
+        signal: this.#signal,
+      });
       emit({ type: 'phase', phase: 'tests' });
       tracker.stage(ref.id, 'started', copy.lab.id);
       const [startedAt, clock] = [Date.now(), performance.now()];
-      const outputDir = this.#options.outputDir(ref.id);
+      const outputDir = join(dir, 'data');
       const options = { id: ref.id, outputDir, emit, signal: this.#signal, resolveTest: plan.resolveTest };
-      const outcome = await runSupervised(prepared, copy, options);
-      const durationMs = Math.round(performance.now() - clock);
+      const outcome = await runSupervised(prepared, copy, { ...options, onFailure: diagnostics.collect });
+      const durationMs = Math.round(performance.now() - clock - diagnostics.collectingMs);
+      await diagnostics.finish(outcome);
       await leave();
       return {
         outcome,

@@ -74,6 +74,7 @@ function testOf(lab: LabSpec, combination: Combination, bodies: TestBody[]): Tes
     overrides.set(machine, merged);
   }
   const module = bodies.findLast((body) => body.module !== undefined)?.module;
+  const collect = bodies.flatMap((body) => body.collect ?? []);
   return {
     name: combination.name,
     shortname: combination.shortname || combination.name,
@@ -87,6 +88,7 @@ function testOf(lab: LabSpec, combination: Combination, bodies: TestBody[]): Tes
     overrides: Object.fromEntries(overrides),
     streams: Object.fromEntries([lab, ...bodies].flatMap(({ streams }) => Object.entries(streams))),
     requires: [...new Set(bodies.flatMap((body) => body.requires))],
+    ...(collect.length > 0 && { collect }),
     timeoutMs: bodies.findLast((body) => body.timeoutMs !== undefined)?.timeoutMs ?? DEFAULT_TEST_TIMEOUT_MS,
   };
 }

@@ -110,6 +110,11 @@ export const SETTINGS: { [Name in SettingName]-?: Declaration<NonNullable<Settin
   shard: { ...single('i/n', parseShard), help: 'take only the i-th of n parts of the tests' },
   statePool: { ...single('url', (text) => text), help: 'share saved states through this OCI registry' },
   swarm: { ...toggle, help: 'spread the tests over the nodes of a Docker Swarm' },
+  trace: {
+    ...choice('when', ['off', 'on-failure', 'on']),
+    fallback: 'off',
+    help: "keep each test's packets as pcapng",
+  },
   watch: { ...toggle, short: 'w', help: 'stay, and rerun the tests that a changed file affects' },
 };
 

@@ -17,6 +17,8 @@ export interface Settings {
   repeat: number;
   jobTimeout?: number;
   keepOnFailure: boolean;
+  /** For which tests the packets are kept. */
+  trace: 'off' | 'on-failure' | 'on';
   rebuild: string[];
   dryRun: boolean;
   detach: boolean;

@@ -39,6 +39,12 @@ export function formatDuration(ms: number): string {
   return minutes < 60 ? `${minutes}m${twoDigits(seconds)}s` : `${Math.floor(minutes / 60)}h${twoDigits(minutes)}m`;
 }
 
+export function formatSize(bytes: number): string {
+  const power = Math.max(0, Math.min(Math.floor(Math.log2(bytes) / 10), 4));
+  const value = bytes / 1024 ** power;
+  return `${value.toFixed(power > 0 && value < 10 ? 1 : 0)}${'BKMGT'[power]}`;
+}
+
 /** A round-trip time in milliseconds, in about four characters and without its unit. */
 export function formatRtt(ms: number): string {
   return ms.toFixed(ms < 9.995 ? 2 : ms < 99.95 ? 1 : 0);

@@ -9,5 +9,7 @@ export default function setup(): () => void {
   execFileSync(process.execPath, [packagePath('scripts', 'build.mjs')], { stdio: 'inherit' });
   const dir = mkdtempSync(join(tmpdir(), 'labrig-'));
   process.env.LABRIG_TEST_TMP = dir;
+  // Jobs that fail on purpose must not annotate the project's own CI run.
+  delete process.env.GITHUB_ACTIONS;
   return () => rmSync(dir, { recursive: true, force: true });
 }

@@ -2,7 +2,7 @@ import type { SettingName } from '../../settings/types.ts';
 import type { Verb } from '../support/verb.ts';
 
 const SELECTING: SettingName[] = ['only', 'no', 'param', 'shard', 'durations', 'repeat'];
-const RUNNING: SettingName[] = ['failFast', 'retries', 'jobTimeout', 'resultsDir', 'reporter', 'engineDir'];
+const RUNNING: SettingName[] = ['failFast', 'retries', 'jobTimeout', 'trace', 'resultsDir', 'reporter', 'engineDir'];
 const RESTORING: SettingName[] = ['jobs', 'keepOnFailure', 'rebuild', 'statePool', 'pull', 'accelerator', 'reset'];
 
 export const runVerbs: Verb[] = [

@@ -18,7 +18,7 @@ import { describeVariants } from '../../states/variants.ts';
 import { SetupError, UsageError } from '../../util/errors.ts';
 import { suggest } from '../../util/problems.ts';
 import { parseDuration, parseSize } from '../../util/units.ts';
-import { plural, withVariant } from '../../util/words.ts';
+import { formatSize, plural, withVariant } from '../../util/words.ts';
 import type { Invocation, VerbRunner } from '../support/verb.ts';
 
 const DEFAULT_AGE = '14d';
@@ -166,12 +166,6 @@ function describeUse({ inUse, current, format, lastUsedMs }: StateUsage): string
     minutes < 60 ? [minutes, 'minute'] : minutes < 2880 ? [minutes / 60, 'hour'] : [minutes / 1440, 'day'];
   const when = inUse ? 'in use' : minutes < 1 ? 'just now' : `${plural(Math.floor(count), unit)} ago`;
   return when + (current ? (format === STATE_FORMAT ? '' : `, format ${format}`) : ', since replaced');
-}
-
-function formatSize(bytes: number): string {
-  const power = Math.max(0, Math.min(Math.floor(Math.log2(bytes) / 10), 4));
-  const value = bytes / 1024 ** power;
-  return `${value.toFixed(power > 0 && value < 10 ? 1 : 0)}${'BKMGT'[power]}`;
 }
 
 function columns(rows: readonly string[][]): string[] {

@@ -8,11 +8,15 @@ import { readExcerpt } from '../storage/files.ts';
 import { DEBUG_LOG, logDir, safeName } from '../storage/paths.ts';
 import { framesOf, rerunCommand, shortPath } from '../text/describe.ts';
 import { STATUS_STYLE } from '../text/styled.ts';
+import { failureReport, traceLink } from './failure-timeline.ts';
 import { type Content, html, type Markup } from './markup.ts';
 
 /** The page has to open quickly and fit in a mail. Failures have one such budget for logs, and the rest another. */
 const ALL_LOGS_BYTES = 4 * 1024 * 1024;
 const LOG_BYTES = 128 * 1024;
+const ALL_REPORTS_CHARS = 4 * 1024 * 1024;
+const REPORT_CHARS = 400 * 1024;
+const SHARED_AMONG = 20;
 const MESSAGE_LENGTH = 20_000;
 const OPENED_FAILURES = 5;
 
@@ -22,6 +26,14 @@ export const testAnchor = (test: TestRecord): string => `test-${safeName(test.id
 export function* testRows(job: JobRecord, dir: string): Generator<Markup> {
   const { failures } = job;
   const others = [...job.tests.values()].filter((test) => !isFailure(job.outcomeOf(test).status));
+  // The first failures get all that they need, and the last what is left.
+  let room = ALL_REPORTS_CHARS;
+  const report = (test: TestRecord, index: number): Markup => {
+    const share = room / Math.min(failures.length - index, SHARED_AMONG);
+    const markup = html`${failureReport(dir, test, Math.min(REPORT_CHARS, share))}`;
+    room -= markup.text.length;
+    return markup;
+  };
   for (const tests of [failures, others]) {
     const logBytes = Math.min(LOG_BYTES, Math.floor(ALL_LOGS_BYTES / tests.length));
     for (const [index, test] of tests.entries()) {
@@ -35,7 +47,9 @@ export function* testRows(job: JobRecord, dir: string): Generator<Markup> {
         ${summary(outcome, test.name, note, job.durationOf(test))}
         <div class="body">
         ${explanation(outcome)}
+        ${tests === failures && report(test, index)}
         ${taskList(test, tasks, (task) => read(task.path, bytesFor(task) / 2))}
+        ${tests === others && traceLink(test)}
         ${outcome.whiteboard && html`<h4>Whiteboard</h4><pre>${shorten(outcome.whiteboard, MESSAGE_LENGTH)}</pre>`}
         ${log(read(undefined, logBytes))}
         <h4>Rerun</h4><pre class="command">${rerunCommand(job, test)}</pre>

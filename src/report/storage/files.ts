@@ -50,7 +50,7 @@ export function replaceFile(file: string, pieces: Iterable<string>): void {
 }
 
 /** A log, without its middle if it is over `maxBytes`. One that is not there is empty. */
-export function readExcerpt(file: string, maxBytes: number): string {
+export function readExcerpt(file: string, maxBytes: number, name = 'debug.log'): string {
   let fd: number;
   try {
     fd = openSync(file, 'r');
@@ -69,7 +69,7 @@ export function readExcerpt(file: string, maxBytes: number): string {
     const end = read(size - (maxBytes - start.length), maxBytes - start.length);
     const head = start.subarray(0, start.lastIndexOf('\n') + 1);
     const tail = end.subarray(end.subarray(0, -1).indexOf('\n') + 1);
-    return `${head}[… ${size - head.length - tail.length} bytes left out: see debug.log …]\n${tail}`;
+    return `${head}[… ${size - head.length - tail.length} bytes left out: see ${name} …]\n${tail}`;
   } finally {
     closeSync(fd);
   }

@@ -2,6 +2,10 @@ import { join } from 'node:path';
 
 export const EVENTS_FILE = 'events.jsonl';
 export const DEBUG_LOG = 'debug.log';
+/** In the folder of a test. */
+export const MACHINES_DIR = 'machines';
+export const TRACE_FILE = 'trace.pcapng';
+export const TIMELINE_FILE = 'timeline.json';
 
 const MAX_NAME_BYTES = 160;
 
@@ -18,4 +22,18 @@ export function safeName(name: string): string {
 /** The folder of a test, or of one of its tasks. */
 export function logDir(jobDir: string, testId: string, task?: string): string {
   return join(jobDir, 'test-results', safeName(testId), ...(task?.split('/').map(safeName) ?? []));
+}
+
+/** Whether a path in a test's folder holds something that cannot be written anew from the events. */
+export function isOriginal(path: string): boolean {
+  const segments = path.split('/').filter((segment) => segment !== '' && segment !== '.');
+  return (
+    segments.includes('data') || segments[0] === TRACE_FILE || (segments[0] === MACHINES_DIR && segments[2] === 'files')
+  );
+}
+
+/** Where the folder of a failed test has what was kept of a machine. */
+export function machineFiles(machine: string): { log: string; state: string; fetched: string } {
+  const dir = `${MACHINES_DIR}/${safeName(machine)}`;
+  return { log: `${dir}/output.log`, state: `${dir}/state.txt`, fetched: `${dir}/files` };
 }

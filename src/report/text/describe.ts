@@ -113,7 +113,7 @@ export function explainTask({ reason, failure }: Outcome): Line[] {
   return [...(reason ? messageLines(reason) : []), ...failureLines(failure)];
 }
 
-/** Why a test did not pass: its message, where, which of its tasks failed, and what it logged last. */
+/** Why a test did not pass: its message, where, which of its tasks failed, what it logged last, and the machines' side. */
 export function explainFailure(test: TestRecord, outcome: Outcome, { withOutput = true } = {}): Line[] {
   const failed = test.failedTasks.slice(0, SHOWN_TASKS);
   const { started, failed: failedCount } = test.taskCounts;
@@ -127,6 +127,11 @@ export function explainFailure(test: TestRecord, outcome: Outcome, { withOutput 
     failureLines(outcome.failure),
     tasks,
     withOutput ? quoted('last output', test.tail) : [],
+    test.findings.length > 0 ? [[faint('also seen:')], ...test.findings.map((text) => ['  ', span('warn', text)])] : [],
+    // The console of a machine that died has been shown.
+    test.machineTails
+      .filter(({ lines }) => !outcome.failure?.console?.includes(lines.at(-1) ?? ''))
+      .flatMap(({ machine, lines }) => quoted(`last lines of ${machine}`, lines)),
   ];
   return parts.filter((part) => part.length > 0).flatMap((part, index) => (index > 0 ? [[], ...part] : part));
 }

@@ -33,6 +33,8 @@ class StepRunner {
   readonly #started: StepTarget['started'] = new Map();
   readonly #stepOf = new Map<StreamTask, Step>();
   readonly #background: Running[] = [];
+  /** The signal aborts only once the machines have been looked into, and no step may start meanwhile. */
+  #backgroundFailure: Verdict | undefined;
 
   constructor(scope: Scope) {
     this.#scope = scope;
@@ -43,6 +45,7 @@ class StepRunner {
     const { signal } = this.#scope;
     for (const step of steps) {
       signal.throwIfAborted();
+      if (this.#backgroundFailure) throw this.#backgroundFailure;
       const verdict = await this.#launch(step, false);
       if (verdict) throw this.#causeOf(verdict);
     }
@@ -68,7 +71,11 @@ class StepRunner {
       });
     if (!step.background) return running;
     this.#background.push(running);
-    void running.then((verdict) => verdict && this.#scope.abort(this.#causeOf(verdict)));
+    void running.then((verdict) => {
+      if (!verdict) return;
+      this.#backgroundFailure ??= this.#causeOf(verdict);
+      this.#scope.abort(this.#backgroundFailure);
+    });
     return Promise.resolve(undefined);
   }
 

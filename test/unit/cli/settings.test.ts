@@ -52,11 +52,13 @@ const SAMPLES: Record<SettingName, string> = {
   rebuild: 'connect',
   repeat: '2',
   reporter: 'json',
+  reset: 'in-place',
   resultsDir: '/r',
   retries: '2',
   shard: '2/4',
   statePool: 'localhost:5000/pool',
   swarm: 'true',
+  trace: 'on',
   watch: 'true',
 };
 
