@@ -2,6 +2,7 @@ import type { AxisDecl, FilterDecl, LabSpec, TestBody, TestDecl } from '../../mo
 import { byKey, compact, type Fields, type Keyed, mapOf, mapOrNames, record } from '../reader/map-shapes.ts';
 import { entryOf, isEmpty, type Node } from '../reader/nodes.ts';
 import { convert, doc, either, forms, listOf, named, oneOrMore, type Shape, scalar, text } from '../reader/shapes.ts';
+import { collect } from './collect.ts';
 import { included } from './include.ts';
 import { machineOverride } from './machine.ts';
 import { assignments } from './params.ts';
@@ -87,6 +88,7 @@ const BODY = {
   ),
   machines: doc('Changes to machines, by role or name.', mapOf(machineOrRole, machineOverride)),
   streams,
+  collect,
   requires: doc('kvm, amd64, arm64, cpus>=N or memory>=SIZE. Without it the test is skipped.', oneOrMore(requirement)),
   timeout,
   only: doc('Keeps only the tests that match.', filter),
@@ -105,6 +107,7 @@ function toBody(fields: Fields<typeof BODY>): TestBody {
     machines: byKey(fields.machines),
     streams: fields.streams ?? {},
     requires: fields.requires ?? [],
+    collect: fields.collect,
     timeoutMs: fields.timeout,
     only: fields.only ?? [],
     no: fields.no ?? [],
@@ -125,6 +128,7 @@ function layer(under: TestBody, over: TestBody): TestBody {
     machines: { ...under.machines, ...Object.fromEntries(changes) },
     streams: { ...under.streams, ...over.streams },
     requires: [...under.requires, ...over.requires],
+    ...(under.collect && over.collect && { collect: [...under.collect, ...over.collect] }),
     only: [...under.only, ...over.only],
     no: [...under.no, ...over.no],
     axes: [...under.axes, ...over.axes],
