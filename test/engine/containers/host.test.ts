@@ -206,9 +206,7 @@ test('`lab down` takes the volumes of a detached lab along', async () => {
 });
 
 test('systemd runs in a container, with units, the journal, states and reboots', async () => {
-  const unit = '[Service]\nExecStart=redis-server --dir /var/lib\nType=notify\n[Install]\nWantedBy=multi-user.target\n';
   await expectAllPass({
-    'cache.service': unit.replace('/var/lib', '/var/lib --supervised systemd'),
     'reboot.ts': `export default async ({ machine }) => {
       await machine.session.run('systemctl reboot').catch(() => {});
       await machine.waitUntil(async () => (await machine.files.read('/boots').catch(() => '')).length === 3 || undefined);
@@ -218,15 +216,15 @@ machines:
   a: { packages: [systemd, systemd-sysv], init: systemd, command: 'printf x >>/boots' }
 states:
   seeded:
-    - copy: { from: cache.service, to: /etc/systemd/system/cache.service }
-    - systemctl enable --now cache && redis-cli set greeting hello
+    - ssh-keygen -A
+    - redis-cli set greeting hello
 tests:
   units:
     states: { a: seeded }
     steps:
       - grep systemd /proc/1/comm && systemctl --failed && systemctl is-system-running
       - test "$(redis-cli get greeting)" = hello
-      - wait: { command: 'journalctl -u cache | grep "Ready to accept"' }
+      - wait: { command: 'journalctl -u redis-server | grep Started' }
       - wait: { log: Reached target }
     module: reboot.ts
   by-command:

@@ -15,13 +15,14 @@ import (
 // Takes from this thread, and so from every process that it starts, what the container has only for the sandbox's sake.
 func (config *Config) confine(systemd bool) (started func() error, err error) {
 	started = func() error { return nil }
+	mayMount := slices.Contains(config.Capabilities, "SYS_ADMIN") || slices.Contains(config.Capabilities, "ALL")
 	if systemd {
-		if started, err = prepareForSystemd(); err != nil {
+		if started, err = prepareForSystemd(mayMount); err != nil {
 			return nil, err
 		}
 	}
 	err = applyAppArmor(config.AppArmorProfile)
-	if !slices.Contains(config.Capabilities, "SYS_ADMIN") && !slices.Contains(config.Capabilities, "ALL") {
+	if !mayMount {
 		err = errors.Join(err, closeAdminCalls(config.Capabilities), dropCapability(unix.CAP_SYS_ADMIN))
 	}
 	if err != nil {

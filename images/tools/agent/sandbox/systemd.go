@@ -23,12 +23,12 @@ const (
 
 // Gives systemd what its container interface asks for: an empty /run, a console, and a writable cgroup tree of its
 // own. It runs on the thread that will start systemd. `started` moves the agent out of that tree again.
-func prepareForSystemd() (started func() error, err error) {
+func prepareForSystemd(mayMount bool) (started func() error, err error) {
 	m := &mounter{}
 	m.mountAt("/run", "tmpfs", unix.MS_NOSUID|unix.MS_NODEV, "mode=755")
 	m.mountAt("/run/lock", "tmpfs", harmless, "mode=1777")
 	m.do("making a console", openConsole)
-	m.do("masking units", maskUnits)
+	m.do("adjusting units", func() error { return adjustUnits(mayMount) })
 	unix.Unmount(cgroupRoot, unix.MNT_DETACH)
 	m.mount("cgroup2", cgroupRoot, "cgroup2", harmless, "")
 	_, path, _ := strings.Cut(procfs.Read("self/cgroup"), "0::")
@@ -56,14 +56,19 @@ func prepareForSystemd() (started func() error, err error) {
 	}, nil
 }
 
-// Nobody types on the console, and systemd may not mount. /tmp stays among the machine's files.
-func maskUnits() error {
+// Nobody types on the console, and /tmp stays among the machine's files. Without SYS_ADMIN, systemd passes over most
+// of a service's hardening by itself, but would fail one that asks for these namespaces.
+func adjustUnits(mayMount bool) error {
 	const folder = "/run/systemd/system/"
-	return errors.Join(
-		os.MkdirAll(folder, 0o755),
+	err := errors.Join(
+		os.MkdirAll(folder+"service.d", 0o755),
 		os.Symlink(os.DevNull, folder+"console-getty.service"),
 		os.Symlink(os.DevNull, folder+"tmp.mount"),
 	)
+	if err != nil || mayMount {
+		return err
+	}
+	return os.WriteFile(folder+"service.d/zz-labrig.conf", []byte("[Service]\nPrivateUsers=no\nPrivateNetwork=no\n"), 0o644)
 }
 
 func removeCgroup(path string) {
