@@ -5,6 +5,7 @@ import { runProgram } from '../control/programs.ts';
 import { withHelper } from '../machines/base/tools.ts';
 import { probeDevice, probeKvm } from '../machines/vm/accelerator.ts';
 import { readLocalLimits } from '../network/limits.ts';
+import { messageOf } from '../util/errors.ts';
 import {
   diskFinding,
   engineFindings,
@@ -12,9 +13,13 @@ import {
   failureFinding,
   inotifyFinding,
   kvmFinding,
+  memoryFinding,
   neighbourFinding,
   tunFinding,
 } from './findings.ts';
+import { tryLab } from './trial-lab.ts';
+
+const TRIAL_LIMIT_BYTES = 64 * 2 ** 20;
 
 /** Gives each finding as soon as it is known, and stops at a failure that leaves nothing more to ask. */
 export async function* examine(options: RunContextOptions): AsyncGenerator<Finding> {
@@ -28,8 +33,10 @@ export async function* examine(options: RunContextOptions): AsyncGenerator<Findi
     check = 'containers';
     const { freeBytes, inotifyInstances } = await lookFromInside(context);
     yield { check, status: 'ok', message: 'one started and answered' };
-    yield kvmFinding(await probeKvm(context), context.accelerator === 'kvm');
     yield tunFinding(await probeDevice(context, '/dev/net/tun'));
+    yield* tryLab(context);
+    yield memoryFinding(await tryMemoryLimit(context), info);
+    yield kvmFinding(await probeKvm(context), context.accelerator === 'kvm');
     yield diskFinding(freeBytes);
     yield inotifyFinding(inotifyInstances);
 
@@ -54,4 +61,19 @@ async function lookFromInside(context: RunContext): Promise<{ freeBytes: number;
   );
   const [blocks = 0, blockBytes = 0, inotifyInstances = 0] = output.split(/\s+/).map(Number);
   return { freeBytes: blocks * blockBytes, inotifyInstances };
+}
+
+/** Why a container that is given a memory limit does not have it, if it does not. */
+async function tryMemoryLimit(context: RunContext): Promise<string | undefined> {
+  const { id: image } = await context.images.bundled('tools');
+  const script = 'cd /sys/fs/cgroup; cat memory.max memory/memory.limit_in_bytes 2>/dev/null || true';
+  try {
+    const limit = await withHelper(context, { image, memoryBytes: TRIAL_LIMIT_BYTES }, ({ agent }) =>
+      runProgram(agent, ['sh', '-c', script], { signal: context.signal }),
+    );
+    return Number(limit) === TRIAL_LIMIT_BYTES ? undefined : 'the engine ignores it';
+  } catch (error) {
+    context.signal.throwIfAborted();
+    return messageOf(error);
+  }
 }

@@ -18,6 +18,13 @@ const DISK_BYTES = { least: 2 * GIB, ample: 10 * GIB };
 const INOTIFY_INSTANCES = 128;
 const ON_HOST = "On the engine's host, run:";
 
+const KVM_REMEDIES = {
+  missing: `${ON_HOST} sudo modprobe kvm_intel (or kvm_amd). A host that is itself a VM needs nested virtualization.`,
+  // Joining the group kvm would not do: the containers of a rootless engine lose their user's other groups.
+  denied: `${ON_HOST} sudo setfacl -m u:USER:rw /dev/kvm, with the user that the engine runs as.`,
+  processor: 'Turn on virtualization in the firmware, or nested virtualization if the host is itself a VM.',
+};
+
 const gibibytes = (bytes: number): string => `${(bytes / GIB).toFixed(1)} GiB`;
 
 export function failureFinding(check: string, error: unknown): Finding {
@@ -26,16 +33,9 @@ export function failureFinding(check: string, error: unknown): Finding {
 }
 
 export function engineFindings(engine: Pick<Engine, 'url' | 'origin'>, info: EngineInfo): Finding[] {
-  const version = `Docker ${info.version} (API ${info.apiVersion}), Linux ${info.kernel} on ${info.architecture}`;
+  const version = `${info.product} ${info.version}${info.rootless ? ', rootless' : ''} (API ${info.apiVersion}), Linux ${info.kernel} on ${info.architecture}`;
   return [
-    info.rootless
-      ? {
-          check: 'engine',
-          status: 'warn',
-          message: `${engine.url} is rootless: labrig is not tested there`,
-          remedy: 'If labs do not come up, use an engine that runs as root.',
-        }
-      : { check: 'engine', status: 'ok', message: `${engine.url} (${engine.origin})` },
+    { check: 'engine', status: 'ok', message: `${engine.url} (${engine.origin})` },
     { check: 'version', status: 'ok', message: version },
     info.storageDriver === 'vfs'
       ? {
@@ -55,14 +55,38 @@ export function kvmFinding(probe: KvmProbe, required: boolean): Finding {
     check: 'kvm',
     status: required ? 'fail' : 'warn',
     message: `no usable /dev/kvm (${probe.problem}): ${effect}`,
-    remedy: `${ON_HOST} sudo modprobe kvm_intel (or kvm_amd). A host that is itself a VM needs nested virtualization.`,
+    remedy: KVM_REMEDIES[probe.cause],
   };
 }
 
 export function tunFinding(probe: DeviceProbe): Finding {
   if (probe.usable) return { check: 'tun', status: 'ok', message: 'containers can use /dev/net/tun' };
-  const message = `no /dev/net/tun (${probe.problem}): a lab's switch and its VMs need it`;
-  return { check: 'tun', status: 'fail', message, remedy: `${ON_HOST} sudo modprobe tun` };
+  const message = `no usable /dev/net/tun (${probe.problem}): a lab's switch and its VMs need it`;
+  const command = probe.cause === 'denied' ? 'sudo chmod 666 /dev/net/tun' : 'sudo modprobe tun';
+  return { check: 'tun', status: 'fail', message, remedy: `${ON_HOST} ${command}` };
+}
+
+export function faultsFinding(problem: string | undefined): Finding {
+  if (problem === undefined) return { check: 'faults', status: 'ok', message: 'the switch took a bridge rule' };
+  const remedy = `${ON_HOST} sudo modprobe -a nf_tables nft_meta_bridge. A kernel without CONFIG_NF_TABLES_BRIDGE, as some of WSL2's are, must be replaced.`;
+  return { check: 'faults', status: 'warn', message: `tests cannot partition a network: ${problem}`, remedy };
+}
+
+export function resetFinding(refusal: string | undefined): Finding {
+  if (refusal === undefined) return { check: 'reset', status: 'ok', message: 'they came back clean, in place' };
+  const message = `each test takes new containers, and none can have an init: machines get no namespaces of their own, since ${refusal}`;
+  const remedy = 'Let labrig use the capability SYS_ADMIN, as docs/privileges.md describes, with --reset auto.';
+  return { check: 'reset', status: 'warn', message, remedy };
+}
+
+export function memoryFinding(problem: string | undefined, { rootless, hasCgroups }: EngineInfo): Finding {
+  if (problem === undefined) return { check: 'memory', status: 'ok', message: "a container's limit holds" };
+  const remedy = !rootless
+    ? "Boot the engine's host with the memory controller of cgroups: cgroup_enable=memory."
+    : hasCgroups
+      ? 'Have systemd delegate the controllers to users: Delegate=cpu memory pids in user@.service.'
+      : 'A rootless engine needs cgroup v2 and systemd for limits: boot its host with systemd.unified_cgroup_hierarchy=1.';
+  return { check: 'memory', status: 'warn', message: `a container cannot have a \`memory\` limit: ${problem}`, remedy };
 }
 
 export function diskFinding(freeBytes: number): Finding {

@@ -16,7 +16,7 @@ test('finds what this host really has, with a remedy for whatever is amiss', asy
 
   expect(status).toBe(0);
   expect(found.version?.message).toContain(info.version);
-  expect(found.tun?.status).toBe('ok');
+  for (const check of ['tun', 'switch', 'faults', 'reset', 'memory']) expect(found[check]?.status, stdout).toBe('ok');
   expect(found.kvm?.status).toBe(hostHasKvm ? 'ok' : 'warn');
   expect(found.inotify?.message).toMatch(/^[1-9]\d* instances/);
   // Other tests write meanwhile.
