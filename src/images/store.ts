@@ -8,9 +8,10 @@ import { withLock } from '../util/lock.ts';
 import { BASE_TAG } from './base-tag.ts';
 import { bundledRecipe } from './bundled.ts';
 import { recordUse } from './last-use.ts';
+import { imageProgress } from './progress.ts';
 import type { BundledImage, ImagePool, ImageRecipe, ImageStore } from './types.ts';
 
-const PROGRESS_INTERVAL_MS = 200;
+const MADE_ONCE = 'made once, and kept for later runs';
 const MARK_INTERVAL_MS = 600_000;
 
 export interface ImageStoreOptions {
@@ -38,17 +39,12 @@ export function createImageStore({ engine, emit, signal, pull, pool }: ImageStor
   }
 
   /** Runs `task`, which must leave an image under `tag`, as a piece of work that the user sees. */
-  async function produce(tag: string, title: string, task: (progress: Reporting) => Promise<void>) {
+  async function produce(tag: string, title: string, task: (progress: Reporting) => Promise<void>, reason?: string) {
     signal.throwIfAborted();
-    emit({ type: 'work-start', work: tag, kind: 'image', title });
-    let lastMs = 0;
-    const onProgress = (text: string, fraction?: number): void => {
-      if (Date.now() - lastMs < PROGRESS_INTERVAL_MS) return;
-      lastMs = Date.now();
-      emit({ type: 'work-progress', work: tag, text, ...(fraction !== undefined && { fraction }) });
-    };
+    emit({ type: 'work-start', work: tag, kind: 'image', title, reason });
+    const { report, flush } = imageProgress(tag, emit);
     try {
-      await task({ signal, onProgress });
+      await task({ signal, onProgress: report }).finally(flush);
       const image = await engine.images.inspect(tag);
       if (!image) throw new SetupError(`the image ${tag} was removed from the engine as soon as it was made`);
       emit({ type: 'work-end', work: tag });
@@ -67,7 +63,10 @@ export function createImageStore({ engine, emit, signal, pull, pool }: ImageStor
         if (!(await engine.images.inspect(tag))) await make(progress);
       });
     };
-    return once(`made ${tag}`, async () => (await engine.images.inspect(tag)) ?? produce(tag, title, makeWithLock));
+    return once(
+      `made ${tag}`,
+      async () => (await engine.images.inspect(tag)) ?? produce(tag, title, makeWithLock, MADE_ONCE),
+    );
   }
 
   async function markUsed(otherIds: readonly string[] = []): Promise<void> {

@@ -37,7 +37,7 @@ export const statesVerbs: Verb[] = [
   {
     name: 'state prune',
     arguments: '[lab]',
-    summary: 'Remove saved states by age or total size, sparing those in use',
+    summary: 'Remove saved states by age or total size, and unused images, sparing what is in use',
     examples: ['lab state prune', 'lab state prune --older-than 12h', 'lab state prune --max-size 10G'],
     settings: ['engineDir'],
     options: [
