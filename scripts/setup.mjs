@@ -21,7 +21,7 @@ if (wanted.has('tests')) {
   const list = readFileSync('scripts/test-packages.txt', 'utf8').replace(/#.*/g, '');
   install(list.match(/\S+/g), 'for the tests', { startServices: false });
 }
-if (wanted.has('lint')) install(['shellcheck', 'pyflakes3'], 'for the linters');
+if (wanted.has('lint')) install(['shellcheck', 'pyflakes3', 'mypy'], 'for the linters');
 
 function nodeModulesAreCurrent() {
   const packagesIn = (file) => (existsSync(file) ? JSON.parse(readFileSync(file, 'utf8')).packages : {});

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { LABEL } from '../engine/labels.ts';
 import type { Engine } from '../engine/types.ts';
 import type { EventBody } from '../model/events.ts';
-import { logDir } from '../report/storage/paths.ts';
+import { isOriginal, logDir } from '../report/storage/paths.ts';
 import { startJob } from '../runner/job.ts';
 import { isPass } from '../runner/test-tracker.ts';
 import { poolRef } from '../states/pool.ts';
@@ -91,11 +91,11 @@ export class Worker {
     return failure === 'ERR_LAB_ENGINE_DOWN';
   }
 
-  /** Logs are written anew from the events, so only `data` folders travel, those of nested tests too. */
+  /** Logs are written anew from the events, so they do not travel. */
   async #sendFiles(test: string): Promise<void> {
     const dir = logDir(this.#jobDir, test);
     if (!existsSync(dir)) return;
-    const keeps = (path: string, isFolder: boolean): boolean => isFolder || path.split('/').includes('data');
+    const keeps = (path: string, isFolder: boolean): boolean => isFolder || isOriginal(path);
     try {
       for await (const part of readParts(dir, '.', keeps)) await this.#uplink.send({ type: 'file', test, part });
     } catch (error) {
