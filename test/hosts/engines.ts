@@ -19,6 +19,8 @@ export type EngineKind =
 export interface HostEngine {
   url: string;
   engine: Engine;
+  /** Its files are in `data` there. */
+  dir: string;
   /** Points `lab` and `docker` at it. */
   env: Record<string, string | undefined>;
   /** The command lines of all that runs on its host, itself included. */
@@ -74,7 +76,7 @@ export async function startHostEngine(kind: EngineKind, images: readonly Bundled
     const script = 'from=$1; shift; docker --host "$from" save "$@" | docker load';
     await mustRun('sh', ['-c', script, 'sh', (await testEngine()).url, ...tags], { env });
     const processes = (): string[] => members().flatMap((pid) => readProc(pid, 'cmdline').replaceAll('\0', ' ') || []);
-    return { url, engine, env, processes, stop };
+    return { url, engine, dir, env, processes, stop };
   } catch (error) {
     await stop();
     throw error;
