@@ -4,6 +4,8 @@ export interface Layout {
   machines: MachineLayout[];
   roles: Record<string, string[]>;
   blocked: [string, string][];
+  /** As the lab file's `convergence`. */
+  convergenceMs?: number | false;
 }
 
 export interface NetworkLayout {
@@ -14,12 +16,33 @@ export interface NetworkLayout {
   mtu: number;
   /** Where the switch serves DHCP and DNS, and is the gateway of egress. Empty where it does none of these. */
   switchIps: string[];
+  /** How machines get their IPv6 addresses from the switch. Without it they are set directly. */
+  ipv6?: 'slaac' | 'dhcp';
 }
 
+/** It is part of a state's key, so what a machine does not use is left out. */
 export interface MachineLayout {
   name: string;
   router: boolean;
+  /** Those on networks. */
   interfaces: InterfaceLayout[];
+  links?: LinkEnd[];
+  hostname?: string;
+  aliases?: string[];
+  routes?: false;
+}
+
+/** An interface of a machine. */
+export interface Endpoint {
+  machine: string;
+  interface: string;
+}
+
+/** A machine's end of a cable. */
+export interface LinkEnd {
+  name: string;
+  mac: string;
+  peer: Endpoint;
 }
 
 export interface InterfaceLayout {
@@ -47,4 +70,6 @@ export interface PingResult {
 export interface PingReport {
   ok: boolean;
   results: PingResult[];
+  /** Set when routing daemons did not converge: how long they were waited for. */
+  waitedMs?: number;
 }

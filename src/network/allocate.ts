@@ -1,5 +1,6 @@
 import type { InterfaceSpec, NetworkSpec } from '../model/spec.ts';
 import type { Problem } from '../util/problems.ts';
+import { eui64, stableMac } from './mac.ts';
 import { familyOf, formatAddress, formatSubnet, hostRange, parseAddress, prefixFor, type Subnet } from './subnet.ts';
 
 /** A machine's place on one network. */
@@ -54,7 +55,9 @@ export function allocate(network: NetworkSpec, subnet: Subnet, members: Member[]
     const waiting = members.filter(({ machine }) => !machines.has(machine));
     for (const { machine } of waiting.filter(({ router }) => router)) machines.set(machine, take(machine, first, 1n));
     const start = last - first >= FIRST_MACHINE_OFFSET + BigInt(needed) ? first + FIRST_MACHINE_OFFSET : first;
-    for (const { machine } of waiting.filter(({ router }) => !router)) machines.set(machine, take(machine, start, 1n));
+    const selfMade = (machine: string): string => eui64(formatSubnet(subnet), stableMac(machine, network.name));
+    for (const { machine } of waiting.filter(({ router }) => !router))
+      machines.set(machine, family === 6 && network.ipv6 === 'slaac' ? selfMade(machine) : take(machine, start, 1n));
   }
   return { machines, switchIp };
 }

@@ -4,7 +4,8 @@ import { open } from '../control/channel.ts';
 import { codeOf, messageOf, UsageError } from '../util/errors.ts';
 import { within } from '../util/waiting.ts';
 import type { LabNetwork } from './addresses.ts';
-import { interfaceOn, networkIn } from './topology.ts';
+import { type PortChoice, portsOf } from './switch-ports.ts';
+import { networkIn } from './topology.ts';
 
 export interface CaptureTotals {
   packets: number;
@@ -22,12 +23,13 @@ const START_TIMEOUT_MS = 60_000;
 /** Records packets as pcap. The output is opened only once the capture runs, so a bad filter overwrites no file. */
 export async function startCapture(
   lab: LabNetwork,
-  { machine, network, filter }: { machine?: string; network?: string; filter?: string },
+  { machine, network, interface: name, filter }: PortChoice & { machine?: string; filter?: string },
   openOutput: () => Promise<Writable>,
 ): Promise<RunningCapture> {
   if (network !== undefined) networkIn(lab.layout, network);
-  if (network !== undefined && machine !== undefined) interfaceOn(lab.layout, machine, network);
-  const channel = open<CaptureTotals>(lab.switchAgent, { op: 'capture', machine, network, filter });
+  if (machine !== undefined) portsOf(lab.layout, machine, { network, interface: name });
+  else if (name !== undefined) throw new UsageError(`to capture on the interface "${name}", name its machine too`);
+  const channel = open<CaptureTotals>(lab.switchAgent, { op: 'capture', machine, network, interface: name, filter });
   const started = new Promise((resolve, reject) => {
     channel.onMessage = resolve;
     channel.result.catch(reject);

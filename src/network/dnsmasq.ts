@@ -43,7 +43,7 @@ function leaseLines(layout: Layout, machine: MachineLayout, nic: InterfaceLayout
   if (!ip) return [];
   const { leased } = splitRoutes(layout, machine, nic);
   const gateway = leased.find(({ to }) => to === EVERYWHERE[4]);
-  const options = [`12,"${machine.name}"`];
+  const options = [`12,"${machine.hostname ?? machine.name}"`];
   if (gateway) options.push(`option:router,${gateway.via}`);
   // A client that is given classless routes ignores the router option, so they repeat the default route.
   if (leased.some((route) => route !== gateway))

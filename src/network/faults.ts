@@ -1,16 +1,16 @@
 import { ask } from '../control/ask.ts';
 import { type Agent, open } from '../control/channel.ts';
-import type { Fault, FaultFilter } from '../control/network-requests.ts';
+import type { Fault, FaultFilter, Port } from '../control/network-requests.ts';
 import type { Impairment } from '../model/spec.ts';
 import { UsageError } from '../util/errors.ts';
+import { describeEndpoint, describeLink } from '../util/links.ts';
 import { parseDuration, parsePercent, parseRate } from '../util/units.ts';
 import { type LabNetwork, readInterfaces } from './addresses.ts';
-import { interfaceOn, machineIn } from './topology.ts';
+import { type PortChoice, portsOf } from './switch-ports.ts';
+import { machineIn } from './topology.ts';
 
 /** An impairment as users write it. A number is a percentage, milliseconds, or bits a second. */
-export type ImpairmentText = Partial<Record<'loss' | 'delay' | 'jitter' | 'rate', string | number>> & {
-  network?: string;
-};
+export type ImpairmentText = Partial<Record<'loss' | 'delay' | 'jitter' | 'rate', string | number>> & PortChoice;
 
 /** Makes and ends faults. They live in the switch, so every process sees the same ones. Names are of machines. */
 export class Faults {
@@ -30,18 +30,22 @@ export class Faults {
     await this.#add([{ kind: 'partition', from, to, oneWay, fromIps, toIps }]);
   }
 
-  impair(machines: string[], impairment: Impairment): Promise<void> {
-    const ports = portsOf(this.#lab, machines, impairment.network);
+  impair(machines: string[], { network, interface: name, ...impairment }: Impairment): Promise<void> {
+    const ports = this.#ports(machines, { network, interface: name });
     return this.#add(ports.map((port) => ({ ...impairment, kind: 'impair', ...port })));
   }
 
-  linkDown(machines: string[], network?: string): Promise<void> {
-    return this.#add(portsOf(this.#lab, machines, network).map((port) => ({ kind: 'link', ...port })));
+  linkDown(machines: string[], choice: PortChoice = {}): Promise<void> {
+    return this.#add(this.#ports(machines, choice).map((port) => ({ kind: 'link', ...port })));
   }
 
-  linkUp(machines: string[], network?: string): Promise<void> {
-    portsOf(this.#lab, machines, network);
-    return this.#remove({ kind: 'link', machines, network });
+  /** A link that is named by its interface comes up whichever end took it down. */
+  async linkUp(machines: string[], choice: PortChoice = {}): Promise<void> {
+    if ((choice.network ?? choice.interface) === undefined) return this.#remove({ kind: 'link', machines });
+    for (const port of this.#ports(machines, choice)) {
+      const place = 'network' in port ? { network: port.network } : { interface: port.interface };
+      await this.#remove({ kind: 'link', machines: [port.machine], ...place });
+    }
   }
 
   /** The switch stops answering the machines' own DHCP clients. labrig's client still gets its leases. */
@@ -59,6 +63,10 @@ export class Faults {
     return this.#remove({ owner: this.#owner });
   }
 
+  #ports(machines: string[], choice: PortChoice): Port[] {
+    return machines.flatMap((machine) => portsOf(this.#lab.layout, machine, choice));
+  }
+
   #add(faults: Fault[]): Promise<void> {
     return ask(this.#lab.switchAgent, { op: 'faults-add', faults, owner: this.#owner });
   }
@@ -68,7 +76,8 @@ export class Faults {
   }
 }
 
-export function parseImpairment({ loss, delay, jitter, rate, network, ...unknown }: ImpairmentText): Impairment {
+export function parseImpairment(text: ImpairmentText): Impairment {
+  const { loss, delay, jitter, rate, network, interface: name, ...unknown } = text;
   const [stray] = Object.keys(unknown);
   if (stray !== undefined) throw new UsageError(`an impairment has loss, delay, jitter and rate, but no "${stray}"`);
   if ((loss ?? delay ?? jitter ?? rate) === undefined)
@@ -79,6 +88,7 @@ export function parseImpairment({ loss, delay, jitter, rate, network, ...unknown
     ...(jitter !== undefined && { jitterMs: parseDuration(jitter) }),
     ...(rate !== undefined && { rateBitsPerSecond: parseRate(rate) }),
     ...(network !== undefined && { network }),
+    ...(name !== undefined && { interface: name }),
   };
 }
 
@@ -102,14 +112,19 @@ export function describeFault(fault: Fault): string {
   if (fault.kind === 'partition')
     return `partition ${fault.from.join(',')} ${fault.oneWay ? '->' : '<->'} ${fault.to.join(',')}`;
   if (fault.kind === 'dhcp') return 'DHCP is silent';
-  if (fault.kind === 'link') return `link down ${fault.machine} on ${fault.network}`;
+  if (fault.kind === 'link')
+    return `link down ${'peer' in fault ? describeLink([fault, fault.peer]) : `${fault.machine} on ${fault.network}`}`;
   const parts = [
     fault.lossPercent !== undefined && `loss ${fault.lossPercent}%`,
     fault.delayMs !== undefined && `delay ${fault.delayMs}ms`,
     fault.jitterMs !== undefined && `jitter ${fault.jitterMs}ms`,
     fault.rateBitsPerSecond !== undefined && `rate ${formatRate(fault.rateBitsPerSecond)}`,
   ];
-  return `impair ${fault.machine} on ${fault.network}: ${parts.filter(Boolean).join(', ')}`;
+  const port =
+    'peer' in fault
+      ? `${describeEndpoint(fault)} -> ${describeEndpoint(fault.peer)}`
+      : `${fault.machine} on ${fault.network}`;
+  return `impair ${port}: ${parts.filter(Boolean).join(', ')}`;
 }
 
 function formatRate(bitsPerSecond: number): string {
@@ -118,19 +133,12 @@ function formatRate(bitsPerSecond: number): string {
   return `${bitsPerSecond / 1000 ** power}${units[power]}`;
 }
 
-function portsOf({ layout }: LabNetwork, machines: string[], only?: string): { machine: string; network: string }[] {
-  return machines.flatMap((machine) => {
-    const nics = only === undefined ? machineIn(layout, machine).interfaces : [interfaceOn(layout, machine, only)];
-    return nics.map(({ network }) => ({ machine, network }));
-  });
-}
-
 /** Across a router, a partition can only tell machines by their addresses. */
 async function addressesOf(lab: LabNetwork, machines: string[]): Promise<string[]> {
   const lists = machines.map(async (machine) => {
-    const { interfaces } = machineIn(lab.layout, machine);
+    const { interfaces, links } = machineIn(lab.layout, machine);
     const planned = interfaces.flatMap(({ ips }) => ips);
-    if (interfaces.every(({ ips }) => ips.length > 0)) return planned;
+    if (!links && interfaces.every(({ ips }) => ips.length > 0)) return planned;
     const real = await readInterfaces(lab, machine).catch(() => undefined);
     return [...planned, ...[...(real?.values() ?? [])].flatMap(({ ips }) => ips)];
   });

@@ -11,6 +11,11 @@ export interface PortMapping {
   hostPort?: number;
 }
 
+export interface PortWish extends PortMapping {
+  /** Without `hostPort`: tried before a free one is taken. */
+  preferredPort?: number;
+}
+
 export interface Forward {
   hostPort: number;
   /** Stops listening and drops the connections. */
@@ -34,7 +39,7 @@ export function dial(lab: LabNetwork, machine: string, address: string, timeoutM
  * works with a remote engine, and no fault touches it. Without `hostPort`, a free port is taken.
  */
 export async function forwardPort(
-  { machine, port, hostPort = 0 }: PortMapping,
+  { machine, port, hostPort = 0, preferredPort }: PortWish,
   connect: () => Promise<Channel>,
 ): Promise<Forward> {
   const sockets = new Set<Socket>();
@@ -46,8 +51,9 @@ export async function forwardPort(
       () => socket.destroyed || socket.resetAndDestroy(),
     );
   });
+  const listen = (number: number): Promise<unknown> => once(server.listen(number, LOOPBACK), 'listening');
   try {
-    await once(server.listen(hostPort, LOOPBACK), 'listening');
+    await (preferredPort && !hostPort ? listen(preferredPort).catch(() => listen(0)) : listen(hostPort));
   } catch (cause) {
     const why = codeOf(cause) === 'EADDRINUSE' ? 'it is in use' : messageOf(cause);
     throw new SetupError(`port ${port} of ${machine} cannot be published on ${LOOPBACK}:${hostPort}: ${why}`, {

@@ -1,8 +1,9 @@
-import { createHash } from 'node:crypto';
 import type { Layout } from '../model/layout.ts';
 import type { LabSpec, NetworkSpec } from '../model/spec.ts';
 import { type Problem, SpecError } from '../util/problems.ts';
 import { type Allocation, allocate, type Member } from './allocate.ts';
+import { planLinks } from './links.ts';
+import { stableMac } from './mac.ts';
 import { familyOf, formatSubnet, freeSubnet, overlap, parseSubnet, prefixFor, type Subnet } from './subnet.ts';
 
 const DEFAULT_MTU = 1500;
@@ -16,7 +17,9 @@ const RESERVED = ['0.0.0.0/8', '127.0.0.0/8', '224.0.0.0/3', '::/8', 'fe80::/10'
 );
 
 /** Works out every address in a lab. Throws a SpecError that lists all that is wrong with its networks. */
-export function planLayout(lab: Pick<LabSpec, 'networks' | 'machines' | 'roles' | 'blocked'>): Layout {
+export function planLayout(
+  lab: Pick<LabSpec, 'networks' | 'machines' | 'roles' | 'blocked' | 'links' | 'convergenceMs'>,
+): Layout {
   const problems: Problem[] = [];
   const claimed: { network: string; subnet: Subnet }[] = [];
   for (const network of lab.networks) claimSubnets(network, claimed, problems);
@@ -39,11 +42,20 @@ export function planLayout(lab: Pick<LabSpec, 'networks' | 'machines' | 'roles' 
     const given = subnets.map((subnet) => allocate(network, subnet, members, problems));
     allocations.set(name, given);
     const switchIps = given.flatMap(({ switchIp }) => switchIp ?? []);
-    return { name, subnets: subnets.map(formatSubnet), dhcp, egress, mtu, switchIps };
+    return {
+      name,
+      subnets: subnets.map(formatSubnet),
+      dhcp,
+      egress,
+      mtu,
+      switchIps,
+      ...(network.ipv6 && { ipv6: network.ipv6 }),
+    };
   });
+  const links = planLinks(lab, problems);
   if (problems.length > 0) throw new SpecError(problems);
 
-  const machines = lab.machines.map(({ name, router, interfaces }) => ({
+  const machines = lab.machines.map(({ name, router, interfaces, hostname, aliases = [], routes }) => ({
     name,
     router,
     interfaces: interfaces.map(({ network }, index) => ({
@@ -52,14 +64,13 @@ export function planLayout(lab: Pick<LabSpec, 'networks' | 'machines' | 'roles' 
       mac: stableMac(name, network),
       ips: (allocations.get(network) ?? []).flatMap((given) => given.machines.get(name) ?? []),
     })),
+    ...(links.has(name) && { links: links.get(name) }),
+    ...(hostname !== undefined && { hostname }),
+    ...(aliases.length > 0 && { aliases }),
+    ...(routes === false && { routes }),
   }));
-  return { networks, machines, roles: lab.roles, blocked: lab.blocked };
-}
-
-/** From the names alone, so that editing the rest of the file changes no MAC. The switch's machine name is empty. */
-export function stableMac(machine: string, network: string): string {
-  const digest = createHash('sha256').update(`${machine}/${network}`).digest('hex');
-  return `02${digest.slice(0, 10).replace(/../g, ':$&')}`;
+  const { roles, blocked, convergenceMs } = lab;
+  return { networks, machines, roles, blocked, ...(convergenceMs !== undefined && { convergenceMs }) };
 }
 
 function claimSubnets(network: NetworkSpec, claimed: { network: string; subnet: Subnet }[], problems: Problem[]): void {
@@ -93,6 +104,8 @@ function checkNetwork(network: NetworkSpec, subnets: Subnet[], members: Member[]
     problems.push({ at, message: `network "${name}" has an MTU of ${mtu}, but IPv6 needs at least ${MIN_IPV6_MTU}` });
   if (network.egress && !families.includes(4))
     problems.push({ at, message: `egress is IPv4 only, and network "${name}" has no IPv4 subnet` });
+  const ipv6Problem = network.ipv6 && checkIpv6(network, subnets);
+  if (ipv6Problem) problems.push({ at, ...ipv6Problem });
   if (members.length > MAX_MACHINES_PER_NETWORK) {
     const message = `network "${name}" has ${members.length} machines, and holds at most ${MAX_MACHINES_PER_NETWORK}`;
     problems.push({ at, message, hint: 'Split it, and join the parts with a router.' });
@@ -103,4 +116,16 @@ function checkNetwork(network: NetworkSpec, subnets: Subnet[], members: Member[]
       problems.push({ at: spec.at, message });
     }
   }
+}
+
+function checkIpv6({ name, dhcp, ipv6 }: NetworkSpec, subnets: Subnet[]): Omit<Problem, 'at'> | undefined {
+  const subnet = subnets.find(({ family }) => family === 6);
+  const start = `network "${name}" says "ipv6: ${ipv6}", but`;
+  if (!subnet)
+    return { message: `${start} has no IPv6 subnet`, hint: 'Add one, as in "subnet: [10.77.0.0/24, fd77::/64]".' };
+  if (dhcp === 'none')
+    return { message: `${start} with "dhcp: none" the switch stays off it`, hint: 'Remove one of the two.' };
+  if (ipv6 === 'slaac' && subnet.prefix !== 64)
+    return { message: `${start} SLAAC needs a /64, not ${formatSubnet(subnet)}` };
+  return undefined;
 }

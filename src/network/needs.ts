@@ -12,13 +12,13 @@ export function switchNeeds(layout: Layout): NetworkNeeds {
   return {
     capabilities: CAPABILITIES,
     devices: [TUN_DEVICE],
-    sysctls: { 'net.ipv4.ip_forward': forwards ? '1' : '0', ...ipv6Settings(layout.networks, false) },
+    sysctls: { 'net.ipv4.ip_forward': forwards ? '1' : '0', ...(hasIpv6(layout.networks) && ipv6Settings(false)) },
   };
 }
 
 /** A new namespace inherits the host's IPv4 settings, so those that matter are set either way. */
 export function machineNeeds(layout: Layout, machine: Pick<MachineSpec, 'name'>): NetworkNeeds {
-  const { router, interfaces } = machineIn(layout, machine.name);
+  const { router, interfaces, links } = machineIn(layout, machine.name);
   const networks = interfaces.map(({ network }) => networkIn(layout, network));
   return {
     capabilities: CAPABILITIES,
@@ -27,14 +27,18 @@ export function machineNeeds(layout: Layout, machine: Pick<MachineSpec, 'name'>)
       'net.ipv4.ip_forward': router ? '1' : '0',
       'net.ipv4.conf.all.rp_filter': '0',
       'net.ipv4.conf.default.rp_filter': '0',
-      ...ipv6Settings(networks, router),
+      // Routing daemons find each other over a link by its link-local addresses.
+      ...((hasIpv6(networks) || links) && ipv6Settings(router)),
     },
   };
 }
 
-/** Nothing where IPv6 is unused, so that such labs run on kernels built without it. */
-function ipv6Settings(networks: NetworkLayout[], forwards: boolean): Record<string, string> {
-  if (!networks.some(({ subnets }) => ofFamily(subnets, 6))) return {};
+/** Where IPv6 is unused it is left alone, so that such labs run on kernels built without it. */
+function hasIpv6(networks: NetworkLayout[]): boolean {
+  return networks.some(({ subnets }) => ofFamily(subnets, 6));
+}
+
+function ipv6Settings(forwards: boolean): Record<string, string> {
   return {
     'net.ipv6.conf.all.disable_ipv6': '0',
     'net.ipv6.conf.all.forwarding': forwards ? '1' : '0',

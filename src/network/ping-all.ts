@@ -14,11 +14,17 @@ export interface PingOptions {
   signal?: AbortSignal | undefined;
   /** How long a pair may take to answer, and a machine to get its address from another. */
   timeoutMs?: number | undefined;
+  /** Checks the pairs that need routing daemons even in a lab that says `convergence: false`. */
+  everyPair?: boolean;
 }
 
 type Attempt = Echo & { address?: string };
 
 const DEFAULT_TIMEOUT_MS = 10_000;
+/** With its default timers, OSPF takes up to 50 seconds on a network. */
+const DEFAULT_CONVERGENCE_MS = 90_000;
+/** Daemons get no longer than this where even the pairs that do not need them fail. */
+const LAST_TRY_MS = 1000;
 /** Silence counts as blocked after this long, or after several times the slowest round trip if that is longer. */
 const MIN_SILENCE_MS = 250;
 const SILENCE_IN_ROUND_TRIPS = 4;
@@ -29,19 +35,29 @@ const AGENT_GRACE_MS = 10_000;
 export async function pingAll(lab: LabNetwork, options: PingOptions = {}): Promise<PingReport> {
   const { signal, timeoutMs = DEFAULT_TIMEOUT_MS } = options;
   const running = lab.machines.map(({ name }) => name);
-  const checks = planPings(lab.layout, running);
+  const { convergenceMs } = lab.layout;
+  const checks = planPings(lab.layout, running).filter(
+    ({ dynamic }) => !dynamic || convergenceMs !== false || options.everyPair,
+  );
   const open = checks.filter(({ expected }) => expected === 'reach');
   const closed = checks.filter(({ expected }) => expected === 'blocked');
 
   const addressOf = await awaitAddresses(lab, open, closed, { signal, timeoutMs });
-  const attempts = await sendPings(lab, open, addressOf, { signal, timeoutMs });
+  const [fixed, routed] = [open.filter(({ dynamic }) => !dynamic), open.filter(({ dynamic }) => dynamic)];
+  const attempts = await sendPings(lab, fixed, addressOf, { signal, timeoutMs });
+  const isLost = (check: PingCheck): boolean => attempts.get(check)?.rttMs === undefined;
+  const isSound = !fixed.some(isLost);
+  const waitMs = isSound
+    ? (options.timeoutMs ?? (convergenceMs || DEFAULT_CONVERGENCE_MS))
+    : Math.min(timeoutMs, LAST_TRY_MS);
+  for (const entry of await sendPings(lab, routed, addressOf, { signal, timeoutMs: waitMs })) attempts.set(...entry);
   // Only now is silence telling: the lab has shown that it carries packets, and how fast.
   const slowestMs = [...attempts.values()].reduce((most, { rttMs = 0 }) => Math.max(most, rttMs), 0);
   const silenceMs = Math.ceil(Math.max(MIN_SILENCE_MS, slowestMs * SILENCE_IN_ROUND_TRIPS));
   const refusals = await sendPings(lab, closed, addressOf, { signal, timeoutMs: silenceMs, stopOnError: true });
 
-  const failed = open.filter((check) => attempts.get(check)?.rttMs === undefined);
-  const explain = failed.length > 0 ? await diagnose(lab, failed) : () => undefined;
+  const failed = open.filter(isLost);
+  const explain = failed.length > 0 ? await diagnose(lab, failed, addressOf) : () => undefined;
   const results = checks.map((check): PingResult => {
     const { from, to, expected, target } = check;
     const { address, rttMs, problem = 'no reply' } = attempts.get(check) ?? refusals.get(check) ?? {};
@@ -52,7 +68,7 @@ export async function pingAll(lab: LabNetwork, options: PingOptions = {}): Promi
     if (!ok) result.problem = expected === 'blocked' ? 'replied, but must be blocked' : (explain(check) ?? problem);
     return result;
   });
-  return { ok: results.every(({ ok }) => ok), results };
+  return { ok: results.every(({ ok }) => ok), results, ...(isSound && failed.length > 0 && { waitedMs: waitMs }) };
 }
 
 /** Waits for the addresses that the layout cannot know, of both ends of each ping that should get through. */

@@ -1,6 +1,6 @@
 import type { InterfaceLayout, Layout, MachineLayout, PingResult } from '../model/layout.ts';
 import { type Family, ofFamily } from './subnet.ts';
-import { FAMILIES, facingInterfaces, networkIn, pathsFrom } from './topology.ts';
+import { FAMILIES, facingInterfaces, networkIn, pathsFrom, runsDaemon } from './topology.ts';
 
 /** One ping that ping_all makes. */
 export interface PingCheck {
@@ -12,6 +12,8 @@ export interface PingCheck {
   /** The network that `from` sends it on. Absent without a route. */
   exit?: string;
   routers: string[];
+  /** Whether it needs routes that a routing daemon has to find. */
+  dynamic: boolean;
   expected: PingResult['expected'];
 }
 
@@ -23,6 +25,9 @@ export function planPings(
 ): PingCheck[] {
   const present = new Set(running);
   const blocked = new Set(only ? [] : layout.blocked.map((pair) => pair.join(' ')));
+  const routeless = layout.machines.filter(({ routes }) => routes === false);
+  const daemons = new Set(routeless.filter(runsDaemon).map(({ name }) => name));
+  const isolated = new Set(only ? [] : routeless.filter(({ router }) => !router).map(({ name }) => name));
   const viewOf = (machine: MachineLayout, family: Family) => ({ machine, paths: pathsFrom(layout, machine, family) });
   const views = layout.machines
     .filter(({ name }) => (only ? name === only.from || name === only.to : present.has(name)))
@@ -41,7 +46,12 @@ export function planPings(
         for (const target of targets) {
           const path = from[family].paths.get(target.network);
           const route = path ? { exit: path.exit.network, routers: path.routers } : { routers: [] };
-          checks.push({ from: from.name, to: to.name, family, target, expected, ...route });
+          const back = (path && to[family].paths.get(path.exit.network)?.routers) ?? [];
+          const involved = route.routers.length > 0 ? [from.name, to.name, ...route.routers, ...back] : [];
+          // Nothing says that a host without routes will ever have any.
+          if (expected === 'reach' && involved.some((name) => isolated.has(name))) continue;
+          const dynamic = involved.some((name) => daemons.has(name));
+          checks.push({ from: from.name, to: to.name, family, target, expected, dynamic, ...route });
         }
       }
     }

@@ -1,10 +1,17 @@
 import type { PingReport, PingResult } from '../model/layout.ts';
+import { formatDuration } from '../util/words.ts';
 
 /** A dead machine in a large lab fails hundreds of pairs for one reason. Beyond this many, they share lines. */
 const MAX_SINGLE_LINES = 30;
 
 /** Names each pair that failed, with what was found. */
-export function describePingFailure({ results }: PingReport): string {
+export function describePingFailure({ results, waitedMs }: PingReport): string {
+  if (waitedMs === undefined) return describePairs(results);
+  const remedy = 'In the lab file, "convergence" sets that time; make it false if the tests start the daemons.';
+  return `${describePairs(results)}\nRouting did not converge within ${formatDuration(waitedMs)}. ${remedy}`;
+}
+
+function describePairs(results: PingResult[]): string {
   const failed = results.filter(({ ok }) => !ok);
   const heading = `ping_all failed for ${countPairs(failed)} of ${countPairs(results)} pairs:`;
   if (failed.length <= MAX_SINGLE_LINES) {

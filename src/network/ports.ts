@@ -1,7 +1,7 @@
 import type { LabControl } from '../control/lab-control.ts';
 import type { Emit } from '../model/events.ts';
 import type { MachineSpec } from '../model/spec.ts';
-import { dialOwnPort, type Forward, forwardPort, type PortMapping } from './forward.ts';
+import { dialOwnPort, type Forward, forwardPort, type PortWish } from './forward.ts';
 
 export type PublishingMachine = Pick<MachineSpec, 'name' | 'ports'>;
 
@@ -14,7 +14,8 @@ export async function publishPorts(
   const forwards: Forward[] = [];
   const close = async (): Promise<void> => void (await Promise.all(forwards.map((forward) => forward.close())));
   try {
-    for (const mapping of mappingsOf(machines)) {
+    // Tests run side by side, so none of them takes a preferred port.
+    for (const { preferredPort: _, ...mapping } of mappingsOf(machines)) {
       const forward = await forwardPort(mapping, () => dialOwnPort(lab, mapping.machine, mapping.port));
       forwards.push(forward);
       emit({ type: 'port', copy: lab.id ?? lab.name, ...mapping, hostPort: forward.hostPort });
@@ -26,8 +27,13 @@ export async function publishPorts(
   return { close };
 }
 
-export function mappingsOf(machines: readonly PublishingMachine[]): PortMapping[] {
+export function mappingsOf(machines: readonly PublishingMachine[]): PortWish[] {
   return machines.flatMap(({ name, ports }) =>
-    ports.map(({ machine, host }) => ({ machine: name, port: machine, hostPort: host })),
+    ports.map(({ machine, host, preferred }) => ({
+      machine: name,
+      port: machine,
+      hostPort: host,
+      preferredPort: preferred,
+    })),
   );
 }

@@ -1,4 +1,4 @@
-import type { InterfaceLayout, Layout, MachineLayout, NetworkLayout } from '../model/layout.ts';
+import type { InterfaceLayout, Layout, LinkEnd, MachineLayout, NetworkLayout } from '../model/layout.ts';
 import { UsageError } from '../util/errors.ts';
 import { type Family, ofFamily } from './subnet.ts';
 
@@ -10,6 +10,9 @@ export interface Path {
   gateway?: string;
   routers: string[];
 }
+
+/** By network. */
+type Paths = ReadonlyMap<string, Path>;
 
 export interface Route {
   /** A subnet; 0.0.0.0/0 or ::/0 for the default route. */
@@ -55,30 +58,69 @@ export function interfaceOn(layout: Layout, machine: string, network: string): I
   return found;
 }
 
+/** A machine's interface by its name: one on a network, or the end of a link. */
+export function interfaceNamed(layout: Layout, machine: string, name: string): InterfaceLayout | LinkEnd {
+  const all = cardsOf(machineIn(layout, machine));
+  const found = all.find((one) => one.name === name);
+  if (!found) throw new UsageError(`${machine} has no interface "${name}"; it has ${namesOf(all) || 'none'}`);
+  return found;
+}
+
+/** All of a machine's interfaces, in the order of a VM's network cards. */
+export function cardsOf({ interfaces, links = [] }: MachineLayout): (InterfaceLayout | LinkEnd)[] {
+  return [...interfaces, ...links];
+}
+
+/** Whether its routes are a routing daemon's job. */
+export function runsDaemon({ router, routes }: MachineLayout): boolean {
+  return router && routes === false;
+}
+
+/** Paths are asked for again for each pair of machines, before each test. */
+const knownPaths = { 4: new WeakMap<MachineLayout, Paths>(), 6: new WeakMap<MachineLayout, Paths>() };
+
 /** The shortest path to each network in reach, nearest first. Ties go to the router that comes first in the file. */
-export function pathsFrom(layout: Layout, machine: MachineLayout, family: Family): Map<string, Path> {
+export function pathsFrom(layout: Layout, machine: MachineLayout, family: Family): Paths {
+  const paths = knownPaths[family].get(machine) ?? searchPaths(layout, machine, family);
+  knownPaths[family].set(machine, paths);
+  return paths;
+}
+
+function searchPaths(layout: Layout, machine: MachineLayout, family: Family): Paths {
   const carries = ({ network }: InterfaceLayout): boolean =>
     ofFamily(networkIn(layout, network).subnets, family) !== undefined;
   const paths = new Map<string, Path>(
     machine.interfaces.filter(carries).map((exit) => [exit.network, { exit, routers: [] }]),
   );
-  const routers = layout.machines.filter((one) => one.router && one.name !== machine.name);
+  const routers = new Set(layout.machines.filter((one) => one.router && one.name !== machine.name));
   // A Map's iterator also visits what is added meanwhile, which makes this a breadth-first search.
   for (const [network, path] of paths) {
     for (const router of routers) {
       const near = ofFamily(router.interfaces.find((one) => one.network === network)?.ips ?? [], family);
       if (near === undefined) continue;
-      for (const far of router.interfaces.filter(carries)) {
-        if (paths.has(far.network)) continue;
-        paths.set(far.network, { ...path, gateway: path.gateway ?? near, routers: [...path.routers, router.name] });
+      for (const [last, hops] of linkedRouters(layout, router)) {
+        routers.delete(last);
+        for (const far of last.interfaces.filter((one) => !paths.has(one.network) && carries(one)))
+          paths.set(far.network, { ...path, gateway: path.gateway ?? near, routers: [...path.routers, ...hops] });
       }
     }
   }
   return paths;
 }
 
+/** A router and those that it reaches over links, each with the way there. Only daemons can route over a link. */
+function linkedRouters(layout: Layout, first: MachineLayout): Map<MachineLayout, string[]> {
+  const found = new Map([[first, [first.name]]]);
+  for (const [router, hops] of runsDaemon(first) ? found : []) {
+    for (const next of (router.links ?? []).map(({ peer }) => machineIn(layout, peer.machine)))
+      if (runsDaemon(next) && !found.has(next)) found.set(next, [...hops, next.name]);
+  }
+  return found;
+}
+
 /** The default route comes first, and routes that it already covers are left out. */
 export function routesOf(layout: Layout, machine: MachineLayout, family: Family): Route[] {
+  if (machine.routes === false) return [];
   const routes: Route[] = [];
   let outward: Route | undefined;
   for (const [name, { exit, gateway }] of pathsFrom(layout, machine, family)) {
@@ -89,14 +131,27 @@ export function routesOf(layout: Layout, machine: MachineLayout, family: Family)
     if (network.egress && family === 4 && via) outward ??= { to: EVERYWHERE[family], via, interface: exit.name };
   }
   // Two routers with default routes to each other would bounce stray packets between them.
-  const fallback = outward ?? (machine.router || !routes[0] ? undefined : { ...routes[0], to: EVERYWHERE[family] });
+  const fallback = outward ?? (machine.router ? undefined : hostDefault(layout, machine, family, routes[0]));
   return fallback ? [fallback, ...routes.filter(({ via }) => via !== fallback.via)] : routes;
+}
+
+/** Without a route to follow, it leads to a router that may know of more than the lab's networks. */
+function hostDefault(layout: Layout, host: MachineLayout, family: Family, first?: Route): Route | undefined {
+  const to = EVERYWHERE[family];
+  if (first) return { ...first, to };
+  const routers = layout.machines.filter((one) => runsDaemon(one) || (one.router && one.links));
+  return host.interfaces.flatMap(({ name, network }) =>
+    routers.flatMap(({ interfaces }) => {
+      const via = ofFamily(interfaces.find((one) => one.network === network)?.ips ?? [], family);
+      return via ? [{ to, via, interface: name }] : [];
+    }),
+  )[0];
 }
 
 /** The interfaces of `to` that `from` should reach: those on shared networks, or else those with a path both ways. */
 export function facingInterfaces(
-  from: { machine: MachineLayout; paths: Map<string, Path> },
-  to: { machine: MachineLayout; paths: Map<string, Path> },
+  from: { machine: MachineLayout; paths: Paths },
+  to: { machine: MachineLayout; paths: Paths },
   isRunning: (router: string) => boolean,
 ): InterfaceLayout[] {
   const shared = to.machine.interfaces.filter(({ network }) => from.paths.get(network)?.routers.length === 0);

@@ -4,6 +4,7 @@ import type { DiagramNode } from '../states/diagram.ts';
 import { type Start, type State, withAncestors } from '../states/graph.ts';
 import { portableMachine } from '../states/key.ts';
 import { groupBy } from '../util/group-by.ts';
+import { describeEndpoint, describeLink, linksOf } from '../util/links.ts';
 import { memoize } from '../util/memoize.ts';
 import { shortPath } from '../util/problems.ts';
 import { plural } from '../util/words.ts';
@@ -55,16 +56,24 @@ export function topologyDiagram(lab: LabSpec, layout: Layout, asTree: boolean): 
     const label = `${name} (${[...subnets, `dhcp: ${dhcp}`, ...(egress ? ['egress'] : [])].join(', ')})`;
     networks.set(name, { label, parents: [], round: true });
   }
-  const machines = layout.machines.flatMap(({ name, router, interfaces }): DiagramNode[] => {
+  const links = new Map<string, DiagramNode>();
+  for (const ends of linksOf(layout)) {
+    const node = { label: `link ${describeLink(ends)}`, parents: [], round: true };
+    for (const end of ends) links.set(describeEndpoint(end), node);
+  }
+  const machines = layout.machines.flatMap(({ name, router, interfaces, links: ends = [] }): DiagramNode[] => {
     const kind = lab.machines.find((machine) => machine.name === name)?.kind;
     const roles = Object.keys(layout.roles).filter((role) => layout.roles[role]?.includes(name));
     const label = `${name} (${[kind, ...(router ? ['router'] : []), ...roles].join(', ')})`;
-    const parents = interfaces.flatMap(({ network }) => networks.get(network) ?? []);
-    const edgeLabels = interfaces.map((one) => [one.name, ...one.ips].join(' '));
+    const parents = [
+      ...interfaces.flatMap(({ network }) => networks.get(network) ?? []),
+      ...ends.flatMap(({ peer }) => links.get(describeEndpoint(peer)) ?? []),
+    ];
+    const edgeLabels = [...interfaces.map((one) => [one.name, ...one.ips].join(' ')), ...ends.map((end) => end.name)];
     if (!asTree || parents.length === 0) return [{ label, parents, edgeLabels }];
     return parents.map((parent, index) => ({ label: `${label} ${edgeLabels[index]}`, parents: [parent] }));
   });
-  return [...networks.values(), ...machines];
+  return [...networks.values(), ...new Set(links.values()), ...machines];
 }
 
 function describeMachine({ name, kind, source }: MachineSpec): string {

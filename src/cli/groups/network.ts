@@ -3,6 +3,10 @@ import type { Verb, VerbOption } from '../support/verb.ts';
 type NetVerb = keyof typeof import('../verbs/net.ts');
 
 const NETWORK: VerbOption = { flags: '--network <name>', help: 'only on this network' };
+const INTERFACE: VerbOption = {
+  flags: '--interface <name>',
+  help: 'only on this interface, such as the end of a link',
+};
 const JSON_OUTPUT: VerbOption = { flags: '--json', help: 'print JSON' };
 
 function netVerb(name: NetVerb, verb: Omit<Verb, 'name' | 'load'>): Verb {
@@ -18,7 +22,10 @@ export const networkVerbs: Verb[] = [
     examples: ['lab ping router', 'lab ping router --timeout 1s --json'],
     settings: ['engineDir'],
     options: [
-      { flags: '--timeout <duration>', help: 'how long a pair may take to answer (default: 10s)' },
+      {
+        flags: '--timeout <duration>',
+        help: "how long a pair may take to answer (default: 10s, or the lab's convergence)",
+      },
       JSON_OUTPUT,
     ],
     load: () => import('../verbs/ping.ts'),
@@ -45,13 +52,18 @@ export const networkVerbs: Verb[] = [
       { flags: '--jitter <duration>', help: 'how far the delay varies either way' },
       { flags: '--rate <rate>', help: 'such as 10mbit' },
       NETWORK,
+      INTERFACE,
     ],
   }),
   netVerb('link', {
     arguments: '<lab> <machines> <state>',
     summary: "Pull machines' cables out (down), or plug them back in (up)",
-    examples: ['lab net link router web down', 'lab net link router firewall up --network dmz'],
-    options: [NETWORK],
+    examples: [
+      'lab net link router web down',
+      'lab net link router firewall up --network dmz',
+      'lab net link leaf-spine leaf1 down --interface up1',
+    ],
+    options: [NETWORK, INTERFACE],
   }),
   netVerb('heal', {
     arguments: '<lab> [machines]',
@@ -69,6 +81,7 @@ export const networkVerbs: Verb[] = [
     settings: ['engineDir'],
     options: [
       NETWORK,
+      INTERFACE,
       { flags: '--filter <expression>', help: 'as tcpdump takes it' },
       { flags: '-o, --output <file>', help: 'default: stdout' },
       { flags: '--duration <duration>', help: 'stop after this long' },

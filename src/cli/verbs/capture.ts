@@ -10,14 +10,20 @@ import { withRunningLab } from '../support/with-lab.ts';
 
 export const run: VerbRunner = async (invocation) => {
   const { args, signal } = invocation;
-  const { network, filter, output = '-', duration } = invocation.options as Record<string, string | undefined>;
+  const {
+    network,
+    interface: name,
+    filter,
+    output = '-',
+    duration,
+  } = invocation.options as Record<string, string | undefined>;
   if (output === '-' && process.stdout.isTTY)
     throw new UsageError('pcap is not for a terminal', { remedy: 'Pipe it to `wireshark -k -i -`, or give --output.' });
   const durationMs = duration === undefined ? undefined : clampDelay(Math.ceil(parseDuration(duration)));
 
   return withRunningLab(invocation, async (lab) => {
     const machine = args[1] === undefined ? undefined : oneMachineNamed(lab.layout, args[1]);
-    const capture = await startCapture(lab, { machine, network, filter }, () => openOutput(output));
+    const capture = await startCapture(lab, { machine, network, interface: name, filter }, () => openOutput(output));
     process.stderr.write(`capturing on ${machine ?? network ?? lab.name}\n`);
     const stop = (): void => void capture.stop().catch(() => {});
     const timer = durationMs === undefined ? undefined : setTimeout(stop, durationMs);

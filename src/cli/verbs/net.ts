@@ -1,7 +1,8 @@
-import { type LabNetwork, readInterfaces } from '../../network/addresses.ts';
+import { type LabNetwork, placeOf, readInterfaces } from '../../network/addresses.ts';
 import { describeFault, Faults, type ImpairmentText, listFaults, parseImpairment } from '../../network/faults.ts';
 import { alignColumns } from '../../network/ping-text.ts';
-import { machineIn, machinesNamed } from '../../network/topology.ts';
+import type { PortChoice } from '../../network/switch-ports.ts';
+import { cardsOf, machineIn, machinesNamed } from '../../network/topology.ts';
 import { UsageError } from '../../util/errors.ts';
 import type { Invocation, VerbRunner } from '../support/verb.ts';
 import { withRunningLab } from '../support/with-lab.ts';
@@ -12,17 +13,17 @@ export const partition: VerbRunner = (invocation) =>
   );
 
 export const impair: VerbRunner = async (invocation) => {
-  const { loss, delay, jitter, rate, network } = invocation.options as ImpairmentText;
-  const impairment = parseImpairment({ loss, delay, jitter, rate, network });
+  const { loss, delay, jitter, rate, network, interface: name } = invocation.options as ImpairmentText;
+  const impairment = parseImpairment({ loss, delay, jitter, rate, network, interface: name });
   return changeFaults(invocation, (faults, machinesAt) => faults.impair(machinesAt(1), impairment));
 };
 
 export const link: VerbRunner = async (invocation) => {
   const state = invocation.args[2];
   if (state !== 'up' && state !== 'down') throw new UsageError(`a link's state is "up" or "down", not "${state}"`);
-  const network = invocation.options.network as string | undefined;
+  const { network, interface: name } = invocation.options as PortChoice;
   return changeFaults(invocation, (faults, machinesAt) =>
-    faults[state === 'up' ? 'linkUp' : 'linkDown'](machinesAt(1), network),
+    faults[state === 'up' ? 'linkUp' : 'linkDown'](machinesAt(1), { network, interface: name }),
   );
 };
 
@@ -37,7 +38,14 @@ export const status: VerbRunner = (invocation) =>
       process.stdout.write(`${JSON.stringify({ interfaces, faults })}\n`);
       return 0;
     }
-    const rows = interfaces.map((one) => [one.machine, one.name, one.network, one.link, one.mac, one.ips.join(' ')]);
+    const rows = interfaces.map((one) => [
+      one.machine,
+      one.name,
+      one.network ?? `to ${one.peer}`,
+      one.link,
+      one.mac,
+      one.ips.join(' '),
+    ]);
     const table = alignColumns([['MACHINE', 'INTERFACE', 'NETWORK', 'LINK', 'MAC', 'ADDRESSES'], ...rows]);
     process.stdout.write(`${table}\n\n`);
     return printFaults(lab);
@@ -45,10 +53,11 @@ export const status: VerbRunner = (invocation) =>
 
 async function describeInterfaces(lab: LabNetwork, machine: string) {
   const states = await readInterfaces(lab, machine).catch(() => undefined);
-  return machineIn(lab.layout, machine).interfaces.map(({ name, network, mac }) => {
-    const state = states?.get(network);
+  return cardsOf(machineIn(lab.layout, machine)).map((card) => {
+    const state = states?.get(placeOf(card));
+    const place: { network?: string; peer?: string } = { ['network' in card ? 'network' : 'peer']: placeOf(card) };
     const link = state ? (state.carrier ? 'up' : 'down') : 'unknown';
-    return { machine, name: state?.name ?? name, network, link, mac, ips: state?.ips ?? [] };
+    return { machine, name: state?.name ?? card.name, ...place, link, mac: card.mac, ips: state?.ips ?? [] };
   });
 }
 

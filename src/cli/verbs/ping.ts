@@ -8,7 +8,7 @@ import { withRunningLab } from '../support/with-lab.ts';
 export const run: VerbRunner = async (invocation) => {
   const { options, signal } = invocation;
   const timeoutMs = options.timeout === undefined ? undefined : parseDuration(String(options.timeout));
-  const report = await withRunningLab(invocation, (lab) => pingAll(lab, { signal, timeoutMs }));
+  const report = await withRunningLab(invocation, (lab) => pingAll(lab, { signal, timeoutMs, everyPair: true }));
   const pairs = countPairs(report.results);
   if (options.json) process.stdout.write(`${JSON.stringify(report)}\n`);
   else if (pairs === 0) process.stdout.write('no machine has a path to another, so there is nothing to ping\n');

@@ -1,5 +1,7 @@
 import type { StateNode } from '../../model/events.ts';
 import type { Layout, MachineLayout } from '../../model/layout.ts';
+import { groupBy } from '../../util/group-by.ts';
+import { describeEndpoint, describeLink, linksOf } from '../../util/links.ts';
 import { formatDuration, shorten } from '../../util/words.ts';
 import type { JobRecord } from '../record/job-record.ts';
 import { rolesOf } from '../text/describe.ts';
@@ -8,6 +10,9 @@ import { type Content, html, type Markup } from './markup.ts';
 const CARD = { width: 148, height: 46, letters: 18 };
 const GAP = 28;
 const NETWORK_HEIGHT = 140;
+const LINK_HEIGHT = 120;
+/** The names of more interfaces do not fit along a card. Each link's tooltip has them. */
+const MAX_LABELLED_LINKS = 4;
 /** With more machines than this, those that are alike share a card. */
 const MAX_CARDS = 8;
 
@@ -33,8 +38,75 @@ function alike(job: JobRecord, layout: Layout): MachineLayout[][] {
   return [...groups.values()];
 }
 
+/** The networks, and under them the links. A machine that has only links is drawn with those. */
+export function topology(job: JobRecord, layout: Layout): Content {
+  const machines = layout.machines.filter(({ interfaces, links }) => interfaces.length > 0 || !links);
+  return [
+    machines.length > 0 && networkPicture(job, { ...layout, machines }),
+    layout.machines.some(({ links }) => links) && linkPicture(job, layout),
+  ];
+}
+
+function noteOn(job: JobRecord, layout: Layout, { name, router }: MachineLayout): string {
+  return [job.machines.get(name)?.kind, router && 'router', rolesOf(layout, name)].filter(Boolean).join(' · ');
+}
+
+/** Each machine's row: its distance from one with the most links, taking turns so that a fabric's tiers come out as two rows. */
+function tiersOf(layout: Layout): Map<MachineLayout, number> {
+  const linked = layout.machines.filter(({ links }) => links);
+  const tiers = new Map<MachineLayout, number>();
+  for (const top of linked.toSorted((a, b) => (b.links?.length ?? 0) - (a.links?.length ?? 0))) {
+    const reached = new Map(tiers.has(top) ? [] : [[top, 0]]);
+    for (const [machine, tier] of reached) {
+      tiers.set(machine, tier);
+      for (const next of linked.filter(({ name }) => machine.links?.some(({ peer }) => peer.machine === name)))
+        if (!reached.has(next)) reached.set(next, 1 - tier);
+    }
+  }
+  return tiers;
+}
+
+function linkPicture(job: JobRecord, layout: Layout): Markup {
+  const tiers = tiersOf(layout);
+  const rows = groupBy(
+    layout.machines.filter(({ links }) => links),
+    (machine) => tiers.get(machine) ?? 0,
+  );
+  const columns = Math.max(...[...rows.values()].map((row) => row.length));
+  const cards: Markup[] = [];
+  const sockets = new Map<string, { x: number; y: number; inward: number }>();
+  const labels: Markup[] = [];
+  for (const [tier, row] of rows) {
+    for (const [column, machine] of row.entries()) {
+      const { name, links = [] } = machine;
+      const [left, top] = [
+        ((columns - row.length) / 2 + column) * (CARD.width + GAP),
+        tier * (CARD.height + LINK_HEIGHT),
+      ];
+      cards.push(card(left, top, name, noteOn(job, layout, machine), job.machines.get(name)?.kind ?? ''));
+      for (const [index, end] of links.entries()) {
+        const x = Math.round(left + (CARD.width * (index + 0.5)) / links.length);
+        const [y, inward] = tier === 0 ? [CARD.height, 1] : [top, -1];
+        sockets.set(describeEndpoint({ machine: name, interface: end.name }), { x, y, inward });
+        if (links.length <= MAX_LABELLED_LINKS)
+          labels.push(
+            html`<text x="${x}" y="${y + 4 + inward * 12}" text-anchor="middle" class="small halo">${end.name}</text>`,
+          );
+      }
+    }
+  }
+  const wires = linksOf(layout).map((ends) => {
+    const [a, b] = ends.map((end) => sockets.get(describeEndpoint(end)));
+    if (!a || !b) return undefined;
+    const bend = LINK_HEIGHT / 2;
+    const curve = `M${a.x} ${a.y}C${a.x} ${a.y + a.inward * bend} ${b.x} ${b.y + b.inward * bend} ${b.x} ${b.y}`;
+    return html`<path class="wire" d="${curve}"><title>${describeLink(ends)}</title></path>`;
+  });
+  return picture('Links', columns * (CARD.width + GAP) - GAP, 2 * CARD.height + LINK_HEIGHT, [wires, labels, cards]);
+}
+
 /** Each network is a bus. A machine hangs under the first that it is on, and reaches down to the others. */
-export function topology(job: JobRecord, layout: Layout): Markup {
+function networkPicture(job: JobRecord, layout: Layout): Markup {
   const groups = alike(job, layout);
   const busY = (name: string): number => 24 + NETWORK_HEIGHT * layout.networks.findIndex((one) => one.name === name);
   const width = Math.max(2, groups.length) * (CARD.width + GAP);
@@ -45,7 +117,8 @@ export function topology(job: JobRecord, layout: Layout): Markup {
       <text y="${busY(name) - 10}" class="halo"><tspan class="title">${name}</tspan> <tspan class="small">${facts}</tspan></text>`;
   });
   const machines = groups.map((members, column) => {
-    const { name, router, interfaces } = members[0] as MachineLayout;
+    const first = members[0] as MachineLayout;
+    const { name, interfaces } = first;
     const x = GAP / 2 + column * (CARD.width + GAP);
     const y = 36 + (interfaces.length > 0 ? Math.min(...interfaces.map(({ network }) => busY(network))) : 24);
     height = Math.max(height, y + CARD.height);
@@ -57,7 +130,7 @@ export function topology(job: JobRecord, layout: Layout): Markup {
         <text x="${x + 14 + interfaces.length * 8}" y="${bus < y ? bus + 23 : bus - 32}" class="small">${address}</text>`;
     });
     const kind = job.machines.get(name)?.kind;
-    const note = [kind, router && 'router', rolesOf(layout, name)].filter(Boolean).join(' · ');
+    const note = noteOn(job, layout, first);
     const title = members.length > 1 ? `${name} +${members.length - 1} more` : name;
     return { wires, card: card(x, y, title, note, kind ?? '') };
   });

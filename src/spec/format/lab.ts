@@ -2,8 +2,10 @@ import type { StateSpec } from '../../model/spec.ts';
 import { UsageError } from '../../util/errors.ts';
 import { compact, type Fields, mapOf, record } from '../reader/map-shapes.ts';
 import { convert, doc, forms, listOf, located, oneOrMore, scalar, text } from '../reader/shapes.ts';
+import { collect } from './collect.ts';
 import { compose } from './compose.ts';
 import { FOREIGN_LAB_KEYS } from './foreign-keys.ts';
+import { ROUTING_KEYS } from './link.ts';
 import { machines } from './machine.ts';
 import { networks } from './network.ts';
 import { labParams } from './params.ts';
@@ -63,11 +65,13 @@ const LAB = {
     'Other names for a machine, or for a list of machines.',
     mapOf(declared('role'), oneOrMore(machineOrRole, { filled: true }), { extensions: true }),
   ),
+  ...ROUTING_KEYS,
   blocked: doc('Pairs of machines or roles, source first, that ping_all must find blocked.', listOf(blockedPair)),
   params: doc('Parameters of every test and state. `key_vm1` or `key_server` overrides `key` there.', labParams),
   secrets: doc('Values that reach steps and modules as parameters do, and that labrig never writes out.', secrets),
   states: doc('Recipes, each built once for each machine that needs it and then restored.', states),
   streams: doc('More places where work can run: local, ssh://user@host:port or a container.', streams),
+  collect,
   tests: doc('Tests by name, or the path of a YAML file or a Cartesian config that holds them.', tests),
 };
 

@@ -1,18 +1,25 @@
 import { byKey, mapOf } from '../reader/map-shapes.ts';
 import { convert, doc, oneOrMore } from '../reader/shapes.ts';
+import { address } from './network.ts';
 import { flag, matching } from './values.ts';
 
-const hostName = matching('a host name', /^\w[\w.-]{0,252}$/, 'Use ASCII letters, digits, "_", "-" and ".".');
-const address = matching('an IP address', /^[\da-f:.]+$/i, 'Write it like 10.77.0.53.');
+const CHARACTERS = 'ASCII letters, digits, "_" and "-", with single dots between parts of up to 63';
+const dnsName = matching('a host name', /^(?=.{1,253}$)[\w-]{1,63}(\.[\w-]{1,63})*$/, `Use ${CHARACTERS}.`);
+const kernelName = matching('a host name', /^(?=.{1,64}$)\w[\w-]{0,62}(\.[\w-]+)*$/, `Use up to 64 ${CHARACTERS}.`);
+
+/** How a machine finds names. A test may change these. */
+export const RESOLVER_KEYS = {
+  dns: doc("Name servers to use in place of the lab's. The lab's own names still resolve.", oneOrMore(address)),
+  hosts: doc(
+    'Lines for its /etc/hosts, from a name to an address.',
+    convert(mapOf(dnsName, oneOrMore(address, { filled: true })), byKey),
+  ),
+};
 
 /** A machine's names and routes. A test cannot change them, as they are part of the lab's layout. */
 export const NETWORK_KEYS = {
-  hostname: doc("Default: the machine's name.", hostName),
-  aliases: doc('More names by which the other machines reach it.', oneOrMore(hostName)),
-  dns: doc("Name servers to use in place of the lab's.", oneOrMore(address)),
-  hosts: doc(
-    'Lines for its /etc/hosts, from a name to an address.',
-    convert(mapOf(hostName, oneOrMore(address)), byKey),
-  ),
-  routes: doc('With false, labrig gives it addresses and no routes.', flag),
+  ...RESOLVER_KEYS,
+  hostname: doc("Default: the machine's name.", kernelName),
+  aliases: doc('More names by which the other machines reach it.', oneOrMore(dnsName)),
+  routes: doc("With false, labrig gives it addresses and no routes: they are a routing daemon's job.", flag),
 };

@@ -3,6 +3,7 @@ import type { InterfaceSpec, NetworkSpec } from '../../model/spec.ts';
 import { UsageError } from '../../util/errors.ts';
 import { compact, mapOrNames, record } from '../reader/map-shapes.ts';
 import { choice, convert, doc, forms, oneOrMore, type Shape, scalar } from '../reader/shapes.ts';
+import { FOREIGN_INTERFACE_KEYS, FOREIGN_NETWORK_KEYS } from './foreign-keys.ts';
 import { declared, flag, integer, reference } from './values.ts';
 
 /** 4 or 6; 0 for what is no address. A zone, as in `fe80::1%eth0`, has no meaning in a lab. */
@@ -14,7 +15,7 @@ const subnet = scalar('a subnet', (value) => {
   throw new UsageError(`"${value}" is not a subnet`, { remedy: 'Write it like 10.77.0.0/24 or fd77::/64.' });
 });
 
-const address = scalar('an address', (value) => {
+export const address = scalar('an address', (value) => {
   if (familyOf(value) !== 0 && !value.includes('/')) return value;
   const remedy = value.includes('/') ? 'Leave out the prefix length: the network has it.' : 'Write it like 10.77.0.9.';
   throw new UsageError(`"${value}" is not an IP address`, { remedy });
@@ -31,29 +32,49 @@ function onePerFamily(item: Shape<string>, what: string): Shape<string[]> {
 const subnets = onePerFamily(subnet, 'subnet');
 const addresses = onePerFamily(address, 'address');
 
-const network = record('a network', {
-  subnet: doc('An IPv4 subnet, an IPv6 subnet, or a list of one of each. Default: a free IPv4 /24.', subnets),
-  dhcp: doc(
-    '`host`: labrig hands out addresses. `none`: they are fixed, or a machine serves them.',
-    choice('host', 'none'),
-  ),
-  egress: doc('Gives the network NAT and DNS to the outside.', flag),
-  mtu: integer(68, 65_535),
-});
+const network = record(
+  'a network',
+  {
+    subnet: doc('An IPv4 subnet, an IPv6 subnet, or a list of one of each. Default: a free IPv4 /24.', subnets),
+    dhcp: doc(
+      '`host`: labrig hands out addresses. `none`: they are fixed, or a machine serves them.',
+      choice('host', 'none'),
+    ),
+    egress: doc('Gives the network NAT and DNS to the outside.', flag),
+    mtu: integer(68, 65_535),
+    ipv6: doc(
+      'How machines get their IPv6 addresses. `static` (the default): labrig sets them. `slaac`: from router advertisements. `dhcp`: by DHCPv6.',
+      choice('static', 'slaac', 'dhcp'),
+    ),
+  },
+  { foreign: FOREIGN_NETWORK_KEYS },
+);
 
 export const networks = convert(
   mapOrNames(declared('network'), forms({ map: network, text: convert(subnet, (one) => ({ subnet: [one] })) }), {
     extensions: true,
   }),
   (entries) =>
-    entries.map(({ key: name, value: { subnet = [], dhcp = 'host', egress = false, mtu }, at }) =>
-      compact<NetworkSpec>({ name, subnets: subnet, dhcp, egress, mtu, at }),
+    entries.map(({ key: name, value: { subnet = [], dhcp = 'host', egress = false, mtu, ipv6 }, at }) =>
+      compact<NetworkSpec>({
+        name,
+        subnets: subnet,
+        dhcp,
+        egress,
+        mtu,
+        ipv6: ipv6 === 'static' ? undefined : ipv6,
+        at,
+      }),
     ),
 );
 
 const attachment = forms({
   map: convert(
-    record('an interface', { ip: doc('A fixed address, or one of each family.', addresses) }),
+    record(
+      'an interface',
+      { ip: doc('A fixed address, or one of each family.', addresses) },
+      { foreign: FOREIGN_INTERFACE_KEYS },
+    ),
     ({ ip }) => ip ?? [],
   ),
   text: addresses,

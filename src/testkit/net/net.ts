@@ -1,7 +1,7 @@
 import { AssertionError } from 'node:assert';
 import { randomUUID } from 'node:crypto';
-import { mkdir, open } from 'node:fs/promises';
-import { dirname, resolve } from 'node:path';
+import { open } from 'node:fs/promises';
+import { resolve } from 'node:path';
 import { ask } from '../../control/ask.ts';
 import type { Emit } from '../../model/events.ts';
 import { type LabNetwork, readAddresses } from '../../network/addresses.ts';
@@ -10,6 +10,7 @@ import { describeFault, Faults, type ImpairmentText, listFaults, parseImpairment
 import { dialOwnPort, forwardPort, LOOPBACK } from '../../network/forward.ts';
 import { joinRequest } from '../../network/join-request.ts';
 import { describePingFailure, pingAll } from '../../network/ping-all.ts';
+import { prepareTarget } from '../../util/host-files.ts';
 import { parseDuration, parseInteger } from '../../util/units.ts';
 import type { Capture, CaptureOptions, Net } from '../types/net.ts';
 import { createChecks } from './checks.ts';
@@ -45,7 +46,7 @@ export function createNet(lab: LabNetwork, options: NetOptions): StepNet {
 
     async pingAll({ timeout } = {}) {
       const timeoutMs = timeout === undefined ? undefined : parseDuration(timeout);
-      const report = await pingAll(lab, { signal: options.signal, timeoutMs });
+      const report = await pingAll(lab, { signal: options.signal, timeoutMs, everyPair: true });
       if (options.copy !== undefined) options.emit({ type: 'ping', copy: options.copy, report });
       if (!report.ok) throw new AssertionError({ message: describePingFailure(report) });
       return report;
@@ -62,8 +63,8 @@ export function createNet(lab: LabNetwork, options: NetOptions): StepNet {
       lasting().partition(machinesOf(lab, from), machinesOf(lab, to), oneWay),
     impair: async (machines, text: ImpairmentText) =>
       lasting().impair(machinesOf(lab, machines), parseImpairment(text)),
-    linkDown: async (machines, { network } = {}) => lasting().linkDown(machinesOf(lab, machines), network),
-    linkUp: async (machines, { network } = {}) => faults.linkUp(machinesOf(lab, machines), network),
+    linkDown: async (machines, choice) => lasting().linkDown(machinesOf(lab, machines), choice),
+    linkUp: async (machines, choice) => faults.linkUp(machinesOf(lab, machines), choice),
     heal: async (machines) => faults.heal(machines === undefined ? undefined : machinesOf(lab, machines)),
     faults: async () => (await listFaults(lab.switchAgent)).map(describeFault),
     silenceDhcp: (silent) => lasting().silenceDhcp(silent),
@@ -86,8 +87,7 @@ export function createNet(lab: LabNetwork, options: NetOptions): StepNet {
 async function captureToFile(lab: LabNetwork, path: string, { machine, ...rest }: CaptureOptions): Promise<Capture> {
   const what = { ...rest, machine: machine === undefined ? undefined : machineOf(lab, machine) };
   const capture = await startCapture(lab, what, async () => {
-    await mkdir(dirname(path), { recursive: true });
-    return (await open(path, 'w')).createWriteStream();
+    return (await open(prepareTarget(path), 'w')).createWriteStream();
   });
   return { path, stop: async () => ({ path, ...(await capture.stop()) }) };
 }

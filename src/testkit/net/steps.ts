@@ -12,11 +12,17 @@ export function runNetStep(
     case 'partition':
       return net.partition(step.from, step.to, { oneWay: step.oneWay });
     case 'impair': {
-      const { lossPercent: loss, delayMs: delay, jitterMs: jitter, rateBitsPerSecond: rate, network } = step.impairment;
-      return net.impair(machines, { loss, delay, jitter, rate, network });
+      const {
+        lossPercent: loss,
+        delayMs: delay,
+        jitterMs: jitter,
+        rateBitsPerSecond: rate,
+        ...choice
+      } = step.impairment;
+      return net.impair(machines, { loss, delay, jitter, rate, ...choice });
     }
     case 'link':
-      return net[step.up ? 'linkUp' : 'linkDown'](machines, { network: step.network });
+      return net[step.up ? 'linkUp' : 'linkDown'](machines, { network: step.network, interface: step.interface });
     case 'heal':
       return net.heal();
     case 'dhcp':

@@ -1,6 +1,6 @@
 import { isIP } from 'node:net';
-import type { InterfaceLayout } from '../../model/layout.ts';
-import { type LabNetwork, readInterfaces } from '../../network/addresses.ts';
+import type { InterfaceLayout, Layout } from '../../model/layout.ts';
+import { type LabNetwork, placeOf, readInterfaces } from '../../network/addresses.ts';
 import { planPings } from '../../network/ping-plan.ts';
 import { type Family, familyOf, ofFamily } from '../../network/subnet.ts';
 import { FAMILIES, interfaceOn, machineIn, machinesNamed, networkIn, oneMachineNamed } from '../../network/topology.ts';
@@ -32,11 +32,25 @@ export async function addressesOf(
 ): Promise<string[]> {
   const name = nameOf(target);
   if (isIP(name)) return [name];
-  // Without a dot it must be a machine, so that a slip in a name is never taken for "blocked".
-  const all = name.includes('.')
-    ? await lookUp(name)
-    : await machineAddresses(lab, from, machineOf(lab, name), network);
+  // Without a dot it must be a name of the lab, so that a slip in a name is never taken for "blocked".
+  const all =
+    name.includes('.') || isAlias(lab.layout, name)
+      ? await lookUp(name)
+      : await machineAddresses(lab, from, machineOf(lab, name), network);
   return all.filter((address) => family === undefined || familyOf(address) === family);
+}
+
+function isAlias({ machines, roles }: Layout, name: string): boolean {
+  if (Object.hasOwn(roles, name) || machines.some((machine) => machine.name === name)) return false;
+  return machines.some(({ hostname, aliases }) => hostname === name || aliases?.includes(name));
+}
+
+/** What a machine has given the ends of its links, with those that lead to `from` first. */
+async function linkAddresses(lab: LabNetwork, from: string, to: string): Promise<string[]> {
+  const { links } = machineIn(lab.layout, to);
+  const real = links && (await readInterfaces(lab, to).catch(() => undefined));
+  const ends = links?.toSorted((a, b) => Number(b.peer.machine === from) - Number(a.peer.machine === from)) ?? [];
+  return ends.flatMap((end) => real?.get(placeOf(end))?.ips ?? []);
 }
 
 async function machineAddresses(lab: LabNetwork, from: string, to: string, network?: string): Promise<string[]> {
@@ -51,7 +65,10 @@ async function machineAddresses(lab: LabNetwork, from: string, to: string, netwo
   const isUnplanned = ({ target, family }: { target: InterfaceLayout; family: Family }): boolean =>
     !ofFamily(target.ips, family) && ofFamily(networkIn(layout, target.network).subnets, family) !== undefined;
   const real = choices.some(isUnplanned) ? await readInterfaces(lab, to).catch(() => undefined) : undefined;
-  return choices.flatMap(
+  const overLinks = facing.length === 0 && network === undefined ? await linkAddresses(lab, from, to) : [];
+  const onNetworks = choices.flatMap(
     ({ target, family }) => ofFamily([...target.ips, ...(real?.get(target.network)?.ips ?? [])], family) ?? [],
   );
+  const isLinked = machineIn(layout, to).links?.some(({ peer }) => peer.machine === from);
+  return isLinked ? [...overLinks, ...onNetworks] : [...onNetworks, ...overLinks];
 }

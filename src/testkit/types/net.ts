@@ -50,7 +50,14 @@ export interface HttpResult {
   body: string;
 }
 
-export interface ImpairOptions {
+/** One of a machine's interfaces. The default is all of them, on networks and links. */
+export interface InterfaceOptions {
+  network?: string;
+  /** Its name, such as `eth5`. The end of a link can only be picked this way. */
+  interface?: string;
+}
+
+export interface ImpairOptions extends InterfaceOptions {
   /** `30%`, or 30. */
   loss?: string | number;
   delay?: Duration;
@@ -58,14 +65,11 @@ export interface ImpairOptions {
   jitter?: Duration;
   /** `10mbit`, or bits a second. */
   rate?: string | number;
-  /** Default: every network that the machine is on. */
-  network?: string;
 }
 
-export interface CaptureOptions {
+export interface CaptureOptions extends InterfaceOptions {
   /** What this machine sends and receives. Default: every frame, once. */
   machine?: MachineRef;
-  network?: string;
   /** As tcpdump takes it. */
   filter?: string;
   /** Relative to the test's `outputDir`. Default: capture.pcap, then capture-2.pcap and so on. */
@@ -110,8 +114,8 @@ export interface Net {
   partition(from: MachineRefs, to: MachineRefs, options?: { oneWay?: boolean }): Promise<void>;
   /** Worsens what the machines send, in place of their earlier impairment. */
   impair(machines: MachineRefs, options: ImpairOptions): Promise<void>;
-  linkDown(machines: MachineRefs, options?: { network?: string }): Promise<void>;
-  linkUp(machines: MachineRefs, options?: { network?: string }): Promise<void>;
+  linkDown(machines: MachineRefs, options?: InterfaceOptions): Promise<void>;
+  linkUp(machines: MachineRefs, options?: InterfaceOptions): Promise<void>;
   /** Ends every fault, or those that involve these machines. */
   heal(machines?: MachineRefs): Promise<void>;
   /** The faults in force, each as a line of text. */

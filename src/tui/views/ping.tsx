@@ -2,6 +2,7 @@ import type { ReactNode } from 'react';
 import type { PingReport, PingResult } from '../../model/layout.ts';
 import { describePing, describePingProblem, indexPings } from '../../report/text/describe.ts';
 import { faint, type Line, type Span, span } from '../../report/text/styled.ts';
+import { describeLink, linksOf } from '../../util/links.ts';
 import { formatRtt, shorten } from '../../util/words.ts';
 import { alignRight, fit, widthOf, windowStart, wrap } from '../state/fit.ts';
 import type { DashboardState } from '../state/state.ts';
@@ -49,7 +50,25 @@ function faultLines(state: DashboardState, width: number): Line[] {
   return (state.copy?.faults ?? []).flatMap((fault) => wrap([span('warn', `! ${fault}`)], width, 2));
 }
 
-/** The matrix where it fits; else the totals and the pairs that failed. */
+function linkLines(state: DashboardState): Line[] {
+  const faults = state.copy?.faults ?? [];
+  return linksOf(state.job.start?.layout ?? { machines: [] }).map(([one, other]) => {
+    const text = describeLink([one, other]);
+    const isDown = [text, describeLink([other, one])].some((link) => faults.includes(`link down ${link}`));
+    return isDown ? [span('warn', `✗ ${text}`)] : [faint(`─ ${text}`)];
+  });
+}
+
+/** Puts short lines side by side. */
+function pack(cells: Line[], width: number): Line[] {
+  const cellSize = Math.max(0, ...cells.map(widthOf)) + 3;
+  const perLine = Math.max(1, Math.floor(width / cellSize));
+  return Array.from({ length: Math.ceil(cells.length / perLine) }, (_, row) =>
+    cells.slice(row * perLine, (row + 1) * perLine).flatMap((one) => fit(one, cellSize)),
+  );
+}
+
+/** The matrix where it fits; else the totals and the pairs that failed. The links get the room that is left. */
 export function Ping({ state, width, height }: ViewProps): ReactNode {
   const report = reportOf(state);
   const names = state.machineNames;
@@ -68,7 +87,7 @@ export function Ping({ state, width, height }: ViewProps): ReactNode {
     lines = [[span(report.ok ? 'good' : 'bad', `${report.ok ? '✓' : '✗'} ${describePing(report)}`)], ...faults];
     if (report.ok) lines.push([faint(times.length > 0 ? range : '')], [faint('m shows the matrix')]);
   }
-  lines.push(...problems.map((result) => [span('bad', '✗ '), describePingProblem(result)]));
+  lines.push(...problems.map((result) => [span('bad', '✗ '), describePingProblem(result)]), ...linkLines(state));
   return <Panel title="Ping (ms)" lines={lines} width={width} height={height} />;
 }
 
@@ -79,7 +98,11 @@ export function Matrix({ state, row, column, width, height }: ViewProps & { row:
   const room = inner({ width, height });
   const faults = faultLines(state, room.width).slice(0, room.height / 3);
   const size = cellWidth(names) + 1;
-  const rows = Math.max(1, room.height - 3 - faults.length);
+  const links = pack(linkLines(state), room.width).slice(
+    0,
+    Math.max(room.height / 4, room.height - 3 - faults.length - names.length),
+  );
+  const rows = Math.max(1, room.height - 3 - faults.length - links.length);
   const columns = Math.max(1, Math.floor(room.width / size) - 1);
   const top = windowStart(row, names.length, rows);
   const left = windowStart(column, names.length, columns);
@@ -89,6 +112,7 @@ export function Matrix({ state, row, column, width, height }: ViewProps & { row:
     [],
     describePair(from, to, indexPings(report)(from, to)),
     ...faults,
+    ...links,
   ];
   const title = `Ping (ms), from row to column: ${report.results.length > 0 ? describePing(report) : 'not run yet'}`;
   return <Panel title={title} note={rangeNote(top, rows, names.length)} hasFocus {...{ lines, width, height }} />;

@@ -62,7 +62,7 @@ networks: [core, ${names}]
 machines: { hub: { networks: [core, ${names}], router: true }, edge: { networks: core, router: true } }`);
   const leased = /classless-static-route,(.*)/.exec(dhcpConfig(layout))?.[1]?.split(',') ?? [];
   expect(leased).toHaveLength(2 * 24);
-  expect(joinRequest(layout, 'edge').interfaces[0]?.routes).toHaveLength(6);
+  expect(joinRequest(layout, 'edge').interfaces[0]?.routes.filter(({ via }) => via !== '0.0.0.0')).toHaveLength(6);
 });
 
 test('a machine with no DNS in reach finds its peers and their roles in /etc/hosts', async () => {

@@ -26,6 +26,7 @@ type bridgeSetup struct {
 	Mtu                int
 	Addresses, Subnets []string
 	Egress             bool
+	Ipv6               *ipv6Service
 }
 
 type switchBridge struct {
@@ -35,12 +36,13 @@ type switchBridge struct {
 
 // The switch's end of one machine's interface.
 type switchPort struct {
-	machine string
-	bridge  *switchBridge
-	link    netlink.Link
-	pid     int
-	up      bool
-	// Set while what the machine sends is impaired.
+	endpoint
+	// It has one of these two.
+	bridge *switchBridge
+	cable  *cableEnd
+	link   netlink.Link
+	up     bool
+	// Set while what the machine sends is impaired, or on a link must be filtered.
 	line *slowLine
 }
 
@@ -48,6 +50,8 @@ type labSwitch struct {
 	mutex   sync.Mutex
 	bridges map[string]*switchBridge
 	ports   map[string][]*switchPort
+	// Machines that were unplugged and have not come back.
+	poweredOff map[string]bool
 	// Names are never used twice, since the kernel takes its time to remove the interfaces of a dead machine.
 	linksMade int
 	faults    []fault
@@ -61,19 +65,25 @@ type labSwitch struct {
 
 var theSwitch = &labSwitch{
 	bridges: map[string]*switchBridge{}, ports: map[string][]*switchPort{},
-	faultsChanged: make(chan struct{}),
+	poweredOff: map[string]bool{}, faultsChanged: make(chan struct{}),
 }
 
 type switchStartRequest struct {
-	Bridges []bridgeSetup
-	Dhcp    string
-	Records []string
+	Bridges  []bridgeSetup
+	Dhcp     string
+	Records  []string
+	HasLinks bool
 }
 
 type plugRequest struct {
 	Machine    string
 	Pid        int
 	Interfaces []struct{ Name, Network, Mac string }
+	Links      []struct {
+		Name, Mac string
+		Mtu       int
+		Peer      endpoint
+	}
 }
 
 // The requests that change the switch.
@@ -97,7 +107,8 @@ func exclusive[Request any](change func(*labSwitch, *protocol.Channel, Request) 
 }
 
 func (s *labSwitch) unplugMachine(_ *protocol.Channel, r struct{ Machine string }) error {
-	s.unplug(r.Machine, func(*switchPort) bool { return true })
+	s.unplug(r.Machine)
+	s.poweredOff[r.Machine] = true
 	return s.enforce()
 }
 
@@ -124,6 +135,16 @@ func (s *labSwitch) start(c *protocol.Channel, r switchStartRequest) error {
 		}
 		s.bridges[setup.Network] = &switchBridge{setup, link}
 		s.byIndex.Store(link.Attrs().Index, s.bridges[setup.Network])
+		if setup.Ipv6 != nil {
+			if err := setup.Ipv6.start(s.bridges[setup.Network]); err != nil {
+				return fmt.Errorf("IPv6 on network %s: %w", setup.Network, err)
+			}
+		}
+	}
+	if r.HasLinks {
+		if err := s.followCarriers(); err != nil {
+			return err
+		}
 	}
 	records := []byte(strings.Join(r.Records, "\n") + "\n")
 	err := errors.Join(
@@ -177,36 +198,74 @@ func finishChecksums(name string) {
 }
 
 func (s *labSwitch) plug(_ *protocol.Channel, r plugRequest) error {
-	s.unplug(r.Machine, func(port *switchPort) bool { return port.pid == r.Pid })
+	s.unplug(r.Machine)
+	delete(s.poweredOff, r.Machine)
 	for _, nic := range r.Interfaces {
 		bridge := s.bridges[nic.Network]
 		if bridge == nil {
 			return fmt.Errorf("the switch has no network %s: %w", nic.Network, syscall.ENODEV)
 		}
-		veth := &netlink.Veth{LinkAttrs: netlink.NewLinkAttrs(), PeerName: nic.Name, PeerNamespace: netlink.NsPid(r.Pid)}
-		veth.Name, veth.MTU, veth.MasterIndex = s.newName("port"), bridge.Mtu, bridge.link.Attrs().Index
-		veth.NumTxQueues, veth.NumRxQueues = 1, 1
-		veth.PeerHardwareAddr, _ = net.ParseMAC(nic.Mac)
-		if err := netlink.LinkAdd(veth); err != nil {
-			return fmt.Errorf("making %s: %w", nic.Name, err)
+		port := &switchPort{endpoint: endpoint{r.Machine, nic.Name}, bridge: bridge}
+		if err := s.addPort(port, r.Pid, nic.Mac, bridge.Mtu); err != nil {
+			return err
 		}
-		network.WithoutLinkLocal(veth)
-		port := &switchPort{machine: r.Machine, bridge: bridge, link: veth, pid: r.Pid}
-		s.ports[r.Machine] = append(s.ports[r.Machine], port)
-		s.byIndex.Store(veth.Index, port)
+	}
+	for _, end := range r.Links {
+		port := &switchPort{endpoint: endpoint{r.Machine, end.Name}, cable: &cableEnd{peer: end.Peer}}
+		if err := s.addPort(port, r.Pid, end.Mac, end.Mtu); err != nil {
+			return err
+		}
 	}
 	return s.enforce()
 }
 
-// Deleting an interface takes tens of milliseconds, so those that die with their machine are only switched off.
-func (s *labSwitch) unplug(machine string, mustDelete func(*switchPort) bool) {
+func (s *labSwitch) addPort(port *switchPort, pid int, mac string, mtu int) error {
+	veth := &netlink.Veth{LinkAttrs: netlink.NewLinkAttrs(), PeerName: port.Interface, PeerNamespace: netlink.NsPid(pid)}
+	veth.Name, veth.MTU = s.newName("port"), mtu
+	veth.NumTxQueues, veth.NumRxQueues = 1, 1
+	veth.PeerHardwareAddr, _ = net.ParseMAC(mac)
+	if port.cable != nil {
+		veth.Index = firstCableIndex + s.linksMade
+	}
+	err := netlink.LinkAdd(veth)
+	if err == nil {
+		err = port.attach(veth)
+	}
+	if err != nil {
+		return fmt.Errorf("making %s: %w", port.Interface, err)
+	}
+	port.link = veth
+	s.ports[port.Machine] = append(s.ports[port.Machine], port)
+	s.byIndex.Store(veth.Index, port)
+	return nil
+}
+
+// Prepares an interface by which the port's frames enter the switch: its veth, or the tap of its slow line.
+func (port *switchPort) attach(link netlink.Link) error {
+	network.WithoutLinkLocal(link)
+	if port.bridge == nil {
+		// Or the switch would answer for its own addresses on a link whose other machine is not there.
+		return netlink.LinkSetARPOff(link)
+	}
+	// A bit for each of the addresses 01:80:c2:00:00:0x, which a bridge keeps to itself. Linux never passes on pause frames.
+	const allButPause = 0xffff &^ (1 << 1)
+	return errors.Join(netlink.LinkSetMaster(link, port.bridge.link), netlink.LinkSetBRSlaveGroupFwdMask(link, allButPause))
+}
+
+// The name of its network; none for a link.
+func (port *switchPort) network() string {
+	if port.bridge == nil {
+		return ""
+	}
+	return port.bridge.Network
+}
+
+// Deleting an interface takes tens of milliseconds, so ports are only switched off, and die with their machine's namespace.
+func (s *labSwitch) unplug(machine string) {
 	for _, port := range s.ports[machine] {
 		port.closeLine(false)
-		if mustDelete(port) {
-			netlink.LinkDel(port.link)
-		} else {
-			netlink.LinkSetDown(port.link)
-		}
+		port.up = false
+		netlink.LinkSetDown(port.link)
 		s.byIndex.Delete(port.link.Attrs().Index)
 	}
 	delete(s.ports, machine)
@@ -217,6 +276,7 @@ func (s *labSwitch) reset(*protocol.Channel, struct{}) error {
 		port.closeLine(false)
 	}
 	network.FlushNeighbours()
+	clear(s.poweredOff)
 	return s.setFaults(nil)
 }
 

@@ -2,16 +2,19 @@ package labswitch
 
 import (
 	"bufio"
+	"cmp"
 	"context"
 	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
 	"os"
+	"slices"
 	"strings"
 	"syscall"
 	"time"
 
+	"golang.org/x/net/bpf"
 	"golang.org/x/sys/unix"
 
 	"labrig/agent/guard"
@@ -25,7 +28,7 @@ const (
 	captureBufferBytes = 32 << 20
 )
 
-type captureRequest struct{ Machine, Network, Filter string }
+type captureRequest struct{ Machine, Network, Interface, Filter string }
 
 type captureTotals struct {
 	Packets int    `json:"packets"`
@@ -44,6 +47,8 @@ type capture struct {
 	out            *bufio.Writer
 	frame, control []byte
 	totals         captureTotals
+	// For frames with a VLAN tag. Nil without a filter.
+	filter *bpf.VM
 	// Once set, later frames are not wanted.
 	endedAt time.Time
 }
@@ -53,7 +58,9 @@ func Capture(c *protocol.Channel, r captureRequest) (any, error) {
 	if err != nil {
 		return nil, err
 	}
-	socket, err := network.OpenPacketSocket(unix.SOCK_RAW, unix.ETH_P_ALL, 0, filter, func(fd int) {
+	inKernel, forTagged := splitFilter(filter)
+	socket, err := network.OpenPacketSocket(unix.SOCK_RAW, unix.ETH_P_ALL, 0, inKernel, func(fd int) {
+		unix.SetsockoptInt(fd, unix.SOL_PACKET, unix.PACKET_AUXDATA, 1)
 		unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_RCVBUFFORCE, captureBufferBytes)
 		unix.SetsockoptInt(fd, unix.SOL_SOCKET, unix.SO_TIMESTAMP, 1)
 	})
@@ -71,7 +78,7 @@ func Capture(c *protocol.Channel, r captureRequest) (any, error) {
 	})
 
 	const pcapMagic, ethernet = 0xa1b2c3d4, 1
-	running := &capture{captureRequest: r, out: bufio.NewWriterSize(c, protocol.MaxChunkBytes), frame: make([]byte, snapBytes), control: make([]byte, 64)}
+	running := &capture{captureRequest: r, out: bufio.NewWriterSize(c, protocol.MaxChunkBytes), frame: make([]byte, snapBytes), control: make([]byte, 128), filter: forTagged}
 	binary.Write(running.out, binary.LittleEndian, pcapHeader{Magic: pcapMagic, Major: 2, Minor: 4, SnapBytes: snapBytes, LinkType: ethernet})
 	c.Send(map[string]bool{"capturing": true})
 	for err == nil {
@@ -100,42 +107,87 @@ func (running *capture) takeBatch(fd int) bool {
 			running.out.Flush()
 			return false
 		}
-		at := arrivalTime(running.control[:controlSize])
+		at, tag := readControl(running.control[:controlSize])
 		if !running.endedAt.IsZero() && at.After(running.endedAt) {
 			return false
 		}
-		if source, ok := from.(*unix.SockaddrLinklayer); ok && running.wants(source) {
-			kept := min(size, snapBytes)
-			binary.Write(running.out, binary.LittleEndian, []uint32{uint32(at.Unix()), uint32(at.Nanosecond() / 1000), uint32(kept), uint32(size)})
-			running.out.Write(running.frame[:kept])
-			running.totals.Packets++
+		if source, ok := from.(*unix.SockaddrLinklayer); !ok || !running.wants(source) {
+			continue
 		}
+		frame := running.frame[:min(size, snapBytes-len(tag))]
+		if tag != nil && len(frame) >= etherTypeAt {
+			frame, size = slices.Insert(frame, etherTypeAt, tag...), size+len(tag)
+			if !running.passes(frame) {
+				continue
+			}
+		}
+		binary.Write(running.out, binary.LittleEndian, []uint32{uint32(at.Unix()), uint32(at.Nanosecond() / 1000), uint32(len(frame)), uint32(size)})
+		running.out.Write(frame)
+		running.totals.Packets++
 	}
 	return true
 }
 
-// For a machine: both directions of its ports. Otherwise each frame once, where it enters a network.
+func (running *capture) passes(frame []byte) bool {
+	if running.filter == nil {
+		return true
+	}
+	kept, _ := running.filter.Run(frame)
+	return kept > 0
+}
+
+// For a machine: both directions of its ports. Otherwise each frame once, where it enters a network or a link.
 func (running *capture) wants(source *unix.SockaddrLinklayer) bool {
-	onNetwork := func(bridge *switchBridge) bool { return running.Network == "" || running.Network == bridge.Network }
+	onNetwork := func(name string) bool { return running.Network == "" || running.Network == name }
 	outgoing := source.Pkttype == unix.PACKET_OUTGOING
 	found, _ := theSwitch.byIndex.Load(source.Ifindex)
 	switch link := found.(type) {
 	case *switchPort:
-		return onNetwork(link.bridge) && (link.machine == running.Machine || running.Machine == "" && !outgoing)
+		return onNetwork(link.network()) && (running.Interface == "" || running.Interface == link.Interface) &&
+			(link.Machine == running.Machine || running.Machine == "" && !outgoing)
 	case *switchBridge:
-		return onNetwork(link) && running.Machine == "" && outgoing
+		return onNetwork(link.Network) && running.Machine == "" && outgoing
 	}
 	return false
 }
 
-func arrivalTime(control []byte) time.Time {
-	var stamp unix.Timeval
-	if messages, _ := unix.ParseSocketControlMessage(control); len(messages) > 0 {
-		if _, err := binary.Decode(messages[0].Data, binary.NativeEndian, &stamp); err == nil {
-			return time.Unix(stamp.Unix())
+// The kernel takes a frame's outer VLAN tag off, and tells it beside the frame.
+func readControl(control []byte) (arrival time.Time, tag []byte) {
+	arrival = time.Now()
+	messages, _ := unix.ParseSocketControlMessage(control)
+	for _, message := range messages {
+		if message.Header.Level == unix.SOL_SOCKET {
+			var stamp unix.Timeval
+			if _, err := binary.Decode(message.Data, binary.NativeEndian, &stamp); err == nil {
+				arrival = time.Unix(stamp.Unix())
+			}
+			continue
+		}
+		var details unix.TpacketAuxdata
+		if _, err := binary.Decode(message.Data, binary.NativeEndian, &details); err == nil && details.Status&unix.TP_STATUS_VLAN_VALID != 0 {
+			tag, _ = binary.Append(nil, binary.BigEndian, []uint16{cmp.Or(details.Vlan_tpid, unix.ETH_P_8021Q), details.Vlan_tci})
 		}
 	}
-	return time.Now()
+	return arrival, tag
+}
+
+// In the kernel a filter would see no VLAN tag. So it lets tagged frames through, to be filtered once they have it back.
+func splitFilter(filter []unix.SockFilter) (inKernel []unix.SockFilter, forTagged *bpf.VM) {
+	var program []bpf.Instruction
+	for _, one := range filter {
+		program = append(program, bpf.RawInstruction{Op: one.Code, Jt: one.Jt, Jf: one.Jf, K: one.K}.Disassemble())
+	}
+	forTagged, err := bpf.NewVM(program)
+	// There is no filter, or it asks what only the kernel knows.
+	if err != nil {
+		return filter, nil
+	}
+	const isTagged = 0xfffff000 + 48 // SKF_AD_OFF + SKF_AD_VLAN_TAG_PRESENT
+	return append([]unix.SockFilter{
+		{Code: unix.BPF_LD | unix.BPF_W | unix.BPF_ABS, K: isTagged},
+		{Code: unix.BPF_JMP | unix.BPF_JEQ | unix.BPF_K, Jt: 1},
+		{Code: unix.BPF_RET | unix.BPF_K, K: snapBytes},
+	}, filter...), forTagged
 }
 
 func compileFilter(ctx context.Context, expression string) (filter []unix.SockFilter, err error) {

@@ -1,13 +1,13 @@
 package labswitch
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"net"
 	"slices"
 	"strings"
-	"syscall"
 
 	"github.com/vishvananda/netlink"
 
@@ -26,6 +26,9 @@ type fault struct {
 	OneWay  bool     `json:"oneWay,omitempty"`
 	Machine string   `json:"machine,omitempty"`
 	Network string   `json:"network,omitempty"`
+	// In place of a network: the end of a link, and the other end.
+	Interface string   `json:"interface,omitempty"`
+	Peer      endpoint `json:"peer,omitzero"`
 	impairment
 	owner string
 }
@@ -36,8 +39,8 @@ type addFaultsRequest struct {
 }
 
 type healRequest struct {
-	Machines             []string
-	Kind, Network, Owner string
+	Machines                        []string
+	Kind, Network, Interface, Owner string
 }
 
 func (s *labSwitch) addFaults(_ *protocol.Channel, r addFaultsRequest) error {
@@ -69,14 +72,20 @@ func Faults(c *protocol.Channel, r struct{ Follow bool }) (any, error) {
 	}
 }
 
+func (f fault) endpoint() endpoint { return endpoint{f.Machine, f.Interface} }
+
 func (f fault) sameTarget(other fault) bool {
-	return f.Kind == other.Kind && f.Machine == other.Machine && f.Network == other.Network &&
+	return f.Kind == other.Kind && f.endpoint() == other.endpoint() && f.Network == other.Network &&
 		f.OneWay == other.OneWay && slices.Equal(f.From, other.From) && slices.Equal(f.To, other.To)
 }
 
 func (r healRequest) matches(f fault) bool {
 	involved := func(machine string) bool {
-		return machine == f.Machine || slices.Contains(f.From, machine) || slices.Contains(f.To, machine)
+		if r.Interface != "" {
+			return endpoint{machine, r.Interface} == f.endpoint() || endpoint{machine, r.Interface} == f.Peer
+		}
+		// Bringing up all of one machine's links leaves those that were taken down at their other end.
+		return machine == f.Machine || r.Kind == "" && machine == f.Peer.Machine || slices.Contains(f.From, machine) || slices.Contains(f.To, machine)
 	}
 	return (r.Kind == "" || r.Kind == f.Kind) && (r.Network == "" || r.Network == f.Network) &&
 		(r.Owner == "" || r.Owner == f.owner) && (r.Machines == nil || slices.ContainsFunc(r.Machines, involved))
@@ -101,7 +110,7 @@ func (s *labSwitch) setFaults(faults []fault) error {
 
 func (s *labSwitch) faultOn(port *switchPort, kind string) *fault {
 	for i, f := range s.faults {
-		if f.Kind == kind && f.Machine == port.machine && f.Network == port.bridge.Network {
+		if f.Kind == kind && f.Machine == port.Machine && f.Network == port.network() && (port.cable == nil || f.Interface == port.Interface) {
 			return &s.faults[i]
 		}
 	}
@@ -111,11 +120,16 @@ func (s *labSwitch) faultOn(port *switchPort, kind string) *fault {
 // Makes the ports and the rules match the faults. Also called for a new port, so a fault outlasts a reboot.
 func (s *labSwitch) enforce() error {
 	for port := range s.eachPort {
-		if wanted := s.faultOn(port, "impair"); wanted == nil {
+		settings := &lineSettings{cut: s.cutOf(port)}
+		impaired := s.faultOn(port, "impair")
+		if impaired != nil {
+			settings.impairment = impaired.impairment
+		}
+		if impaired == nil && settings.cut == nil {
 			port.closeLine(true)
 		} else if port.line != nil {
-			port.line.settings.Store(&wanted.impairment)
-		} else if err := port.openLine(s.newName(slowLinePrefix), &wanted.impairment); err != nil {
+			port.line.settings.Store(settings)
+		} else if err := port.openLine(s.newName(slowLinePrefix), settings); err != nil {
 			return err
 		}
 	}
@@ -128,12 +142,22 @@ func (s *labSwitch) enforce() error {
 		s.rules = rules
 	}
 	for port := range s.eachPort {
-		// The port of a machine that has died is gone.
-		if err := errors.Join(port.divert(), port.setUp(s.faultOn(port, "link") == nil)); err != nil && !errors.Is(err, syscall.ENODEV) {
-			return fmt.Errorf("the port of %s on %s: %w", port.machine, port.bridge.Network, err)
+		up := s.faultOn(port, "link") == nil && !s.farEndIsDown(port)
+		if err := errors.Join(s.wire(port), port.divert(), port.setUp(up)); err != nil && s.isThere(port) {
+			return fmt.Errorf("the port for %s of %s: %w", port.Interface, port.Machine, err)
 		}
 	}
 	return nil
+}
+
+// The port of a machine that has died is gone, and so cannot be the other end of a link either.
+func (s *labSwitch) isThere(port *switchPort) bool {
+	for _, end := range []*switchPort{port, cmp.Or(s.peerOf(port), port)} {
+		if _, err := netlink.LinkByIndex(end.link.Attrs().Index); err != nil {
+			return false
+		}
+	}
+	return true
 }
 
 func (port *switchPort) setUp(up bool) error {
@@ -142,6 +166,10 @@ func (port *switchPort) setUp(up bool) error {
 	}
 	port.up = up
 	if !up {
+		// A port that is down cannot tell what its machine does.
+		if port.cable != nil {
+			port.cable.shutDown = false
+		}
 		return netlink.LinkSetDown(port.link)
 	}
 	if err := netlink.LinkSetUp(port.link); err != nil {
@@ -155,7 +183,7 @@ func (port *switchPort) setUp(up bool) error {
 func (s *labSwitch) faultRules() string {
 	var loops, cuts, inputs []string
 	for port := range s.eachPort {
-		if port.line != nil {
+		if port.line != nil && port.bridge != nil {
 			loops = append(loops, fmt.Sprintf("iifname %q oifname %q drop", port.line.link.Attrs().Name, port.link.Attrs().Name))
 		}
 	}

@@ -2,7 +2,6 @@ package labswitch
 
 import (
 	"bytes"
-	"encoding/binary"
 	"errors"
 	"math/rand/v2"
 	"os"
@@ -10,7 +9,6 @@ import (
 	"time"
 
 	"github.com/vishvananda/netlink"
-	"golang.org/x/sys/unix"
 
 	"labrig/agent/guard"
 	"labrig/agent/network"
@@ -18,6 +16,7 @@ import (
 
 const (
 	slowLinePrefix = "slow"
+	usualMtu       = 1500
 	maxFrameBytes  = 1 << 17
 	// Bounds on what one line holds back. Beyond them it drops, as a real queue does.
 	maxHeldFrames = 1 << 16
@@ -34,13 +33,18 @@ type impairment struct {
 	RateBitsPerSecond *float64 `json:"rateBitsPerSecond,omitempty"`
 }
 
+type lineSettings struct {
+	impairment
+	cut *cableCut
+}
+
 // Loss, delay and a rate limit in user space, since many kernels lack netem. What a machine sends is diverted from
-// its port into a tap, read here, and written back later, when it enters the bridge from the tap. The tap offers
+// its port into a tap, read here, and written back later, when it enters the bridge or link from the tap. The tap offers
 // no offloads, so the kernel hands over frames as they would be on a wire: one segment each, with their checksums.
 type slowLine struct {
 	tap       *os.File
 	link      netlink.Link
-	settings  atomic.Pointer[impairment]
+	settings  atomic.Pointer[lineSettings]
 	diverted  bool
 	held      chan heldFrame
 	heldBytes atomic.Int64
@@ -55,7 +59,7 @@ type heldFrame struct {
 	due  time.Time
 }
 
-func (port *switchPort) openLine(name string, settings *impairment) error {
+func (port *switchPort) openLine(name string, settings *lineSettings) error {
 	tap, err := network.OpenTap(name)
 	if err != nil {
 		return err
@@ -68,7 +72,11 @@ func (port *switchPort) openLine(name string, settings *impairment) error {
 	line := &slowLine{tap: tap, link: link, held: make(chan heldFrame, maxHeldFrames), hurry: make(chan struct{}), emptied: make(chan struct{})}
 	line.settings.Store(settings)
 	port.line = line
-	guard.Go(func() { line.admit(port.bridge.Mtu) })
+	fullFrame := usualMtu
+	if port.bridge != nil {
+		fullFrame = port.bridge.Mtu
+	}
+	guard.Go(func() { line.admit(fullFrame) })
 	guard.Go(line.release)
 	return nil
 }
@@ -80,16 +88,12 @@ func (port *switchPort) divert() error {
 		return nil
 	}
 	line.diverted = true
-	network.WithoutLinkLocal(line.link)
-	return errors.Join(
-		netlink.LinkSetMTU(line.link, port.bridge.Mtu),
-		netlink.LinkSetTxQLen(line.link, 10000),
-		netlink.LinkSetMaster(line.link, port.bridge.link),
+	err := errors.Join(netlink.LinkSetMTU(line.link, port.link.Attrs().MTU), netlink.LinkSetTxQLen(line.link, 10000), port.attach(line.link))
+	if port.bridge != nil {
 		// The machine is still to be found behind its own port.
-		netlink.LinkSetLearning(line.link, false),
-		netlink.LinkSetUp(line.link),
-		network.RedirectIngress(port.link, line.link),
-	)
+		err = errors.Join(err, netlink.LinkSetLearning(line.link, false))
+	}
+	return errors.Join(err, netlink.LinkSetUp(line.link), network.RedirectIngress(port.link, line.link))
 }
 
 func (port *switchPort) closeLine(deliver bool) {
@@ -98,6 +102,9 @@ func (port *switchPort) closeLine(deliver bool) {
 		return
 	}
 	port.line = nil
+	if port.cable != nil {
+		port.cable.wired = [2]int{}
+	}
 	line.discard.Store(!deliver)
 	close(line.hurry)
 	netlink.QdiscDel(network.IngressQueue(port.link))
@@ -118,11 +125,12 @@ func (line *slowLine) admit(mtu int) {
 			return
 		}
 		frame, settings, due := buffer[:size], line.settings.Load(), time.Now()
+		// These are spared, or a first packet would be delayed twice and one loss would cost many.
 		if findsNeighbour(frame) {
 			line.tap.Write(frame)
 			continue
 		}
-		if rand.Float64()*100 < orZero(settings.LossPercent) || line.heldBytes.Load() > maxHeldBytes {
+		if settings.cut.drops(frame) || rand.Float64()*100 < orZero(settings.LossPercent) || line.heldBytes.Load() > maxHeldBytes {
 			continue
 		}
 		if rate := orZero(settings.RateBitsPerSecond); rate > 0 {
@@ -158,17 +166,6 @@ func (line *slowLine) release() {
 			line.tap.Write(frame.data)
 		}
 	}
-}
-
-// ARP and neighbour discovery are spared, or a first packet would be delayed twice and one loss would cost many.
-func findsNeighbour(frame []byte) bool {
-	const typeAt, nextHeaderAt, icmpTypeAt, solicitation, advertisement = 12, 20, 54, 135, 136
-	if len(frame) < typeAt+2 {
-		return false
-	}
-	kind := binary.BigEndian.Uint16(frame[typeAt:])
-	return kind == unix.ETH_P_ARP || kind == unix.ETH_P_IPV6 && len(frame) > icmpTypeAt &&
-		frame[nextHeaderAt] == unix.IPPROTO_ICMPV6 && (frame[icmpTypeAt] == solicitation || frame[icmpTypeAt] == advertisement)
 }
 
 func orZero(value *float64) float64 {

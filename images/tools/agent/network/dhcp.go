@@ -34,6 +34,7 @@ type dhcpClient struct {
 	link       netlink.Link
 	hostname   string
 	fromSwitch bool
+	noRoutes   bool
 	held       *lease
 	afterLease func() error
 
@@ -169,6 +170,9 @@ func (client *dhcpClient) yieldToOwnAddress() {
 
 func (client *dhcpClient) apply(ack *dhcpv4.DHCPv4) error {
 	granted := leaseOf(ack)
+	if client.noRoutes {
+		granted.routes = nil
+	}
 	var routesBefore []Route
 	if held := client.held; held != nil && held.address.String() == granted.address.String() {
 		routesBefore = held.routes
@@ -184,8 +188,8 @@ func (client *dhcpClient) apply(ack *dhcpv4.DHCPv4) error {
 	if err := ReplaceRoutes(client.link, routesBefore, granted.routes, syscall.RTPROT_DHCP); err != nil {
 		return err
 	}
-	if client.fromSwitch {
-		return client.afterLease()
+	if err := client.afterLease(); err != nil || client.fromSwitch {
+		return err
 	}
 	return nameFiles.offer(ack.DNS(), ack.DomainName())
 }

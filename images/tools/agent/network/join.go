@@ -2,7 +2,7 @@
 package network
 
 import (
-	"errors"
+	"context"
 	"fmt"
 	"net"
 	"slices"
@@ -14,8 +14,6 @@ import (
 	"labrig/agent/protocol"
 )
 
-type Route struct{ To, Via string }
-
 type interfaceSetup struct {
 	Name, Mac string
 	Mtu       int
@@ -25,22 +23,30 @@ type interfaceSetup struct {
 	Addresses  []string
 	Routes     []Route
 	Neighbours []struct{ Ip, Mac string }
+	// The routes that a lease names are not taken either.
+	NoRoutes bool
+	Autoconf *autoconfSetup
 }
 
 type joinRequest struct {
 	Hostname   string
 	Interfaces []interfaceSetup
+	Links      []cableSetup
 	Hosts      []string
 	NameServer string
+	Dns        []string
 	Rediscover bool
 }
 
 // What an earlier `join` did to an interface. It lasts in a VM's saved state, so the next one can undo what the lab
 // no longer wants, and leave alone what the state's recipe has added.
 type joinedInterface struct {
-	setup  interfaceSetup
-	client *dhcpClient
+	setup    interfaceSetup
+	client   *dhcpClient
+	autoconf *autoconfClient
 }
+
+type leaseTaker interface{ awaitLease(context.Context) error }
 
 var joined = struct {
 	sync.Mutex
@@ -62,7 +68,7 @@ func Join(c *protocol.Channel, r joinRequest) (any, error) {
 }
 
 // Gives the clients whose leases come from the switch.
-func setUpInterfaces(r joinRequest) (awaited []*dhcpClient, err error) {
+func setUpInterfaces(r joinRequest) (awaited []leaseTaker, err error) {
 	joined.Lock()
 	defer joined.Unlock()
 	links, err := consistently(netlink.LinkList)
@@ -75,7 +81,7 @@ func setUpInterfaces(r joinRequest) (awaited []*dhcpClient, err error) {
 		}
 	}
 	for _, setup := range r.Interfaces {
-		link := findLink(links, setup)
+		link := findLink(links, setup.Name, setup.Mac)
 		if link == nil {
 			return nil, fmt.Errorf("no interface has the MAC address %s of %s: %w", setup.Mac, setup.Name, syscall.ENODEV)
 		}
@@ -96,20 +102,31 @@ func setUpInterfaces(r joinRequest) (awaited []*dhcpClient, err error) {
 		if setup.Dhcp == "switch" {
 			awaited = append(awaited, state.client)
 		}
+		if setup.Autoconf != nil {
+			awaited = append(awaited, state.autoconf)
+		}
 	}
-	return awaited, nameFiles.set(r.Hosts, r.NameServer)
+	if err := setUpCables(links, r.Links); err != nil || r.Rediscover {
+		return awaited, err
+	}
+	if len(r.Dns) == 0 && r.NameServer != "" {
+		r.Dns = []string{r.NameServer}
+	}
+	return awaited, nameFiles.set(r.Hosts, r.Dns)
 }
 
-func findLink(links []netlink.Link, setup interfaceSetup) (byName netlink.Link) {
-	for _, link := range links {
-		if link.Attrs().HardwareAddr.String() == setup.Mac {
-			return link
-		}
-		if link.Attrs().Name == setup.Name {
-			byName = link
+// A bond gives its MAC to its members, so a card's permanent one counts most, and its name least.
+func findLink(links []netlink.Link, name, mac string) netlink.Link {
+	for _, matches := range []func(*netlink.LinkAttrs) bool{
+		func(link *netlink.LinkAttrs) bool { return link.PermHWAddr.String() == mac },
+		func(link *netlink.LinkAttrs) bool { return link.HardwareAddr.String() == mac },
+		func(link *netlink.LinkAttrs) bool { return link.Name == name },
+	} {
+		if at := slices.IndexFunc(links, func(link netlink.Link) bool { return matches(link.Attrs()) }); at >= 0 {
+			return links[at]
 		}
 	}
-	return byName
+	return nil
 }
 
 func (state *joinedInterface) configure(link netlink.Link, setup interfaceSetup, r joinRequest) error {
@@ -123,10 +140,15 @@ func (state *joinedInterface) configure(link netlink.Link, setup interfaceSetup,
 	if link.Attrs().Flags&net.FlagUp == 0 {
 		if !setup.Ipv6 {
 			WithoutLinkLocal(link)
+		} else if setup.Autoconf != nil {
+			skipDuplicateDetection(link.Attrs().Name)
 		}
 		if err := netlink.LinkSetUp(link); err != nil {
 			return err
 		}
+	}
+	if state.autoconf != nil {
+		state.autoconf.stop()
 	}
 	var held *lease
 	if state.client != nil {
@@ -142,13 +164,25 @@ func (state *joinedInterface) configure(link netlink.Link, setup interfaceSetup,
 	}
 	seedNeighbours(link, setup)
 	// A route needs the address that leads to its gateway, so with a lease they come after it.
-	setRoutes := func() error { return ReplaceRoutes(link, before.Routes, setup.Routes, syscall.RTPROT_STATIC) }
+	routeSetter := func(ipv6 bool) func() error {
+		return func() error {
+			return ReplaceRoutes(link, ofFamily(before.Routes, ipv6), ofFamily(setup.Routes, ipv6), syscall.RTPROT_STATIC)
+		}
+	}
+	setRoutes, setRoutes6 := routeSetter(false), routeSetter(true)
+	if setup.Autoconf != nil {
+		state.autoconf = startAutoconf(link, setup, setRoutes6)
+	} else if err := setRoutes6(); err != nil {
+		return err
+	}
 	if setup.Dhcp != "switch" {
 		if err := setRoutes(); err != nil || setup.Dhcp == "off" {
 			return err
 		}
 	}
-	state.client = &dhcpClient{link: link, hostname: r.Hostname, fromSwitch: setup.Dhcp == "switch", held: held, afterLease: setRoutes}
+	state.client = &dhcpClient{
+		link: link, hostname: r.Hostname, fromSwitch: setup.Dhcp == "switch", noRoutes: setup.NoRoutes, held: held, afterLease: setRoutes,
+	}
 	state.client.start(r.Rediscover)
 	return nil
 }
@@ -165,30 +199,6 @@ func ReplaceAddresses(link netlink.Link, before, wanted []string) error {
 		}
 	}
 	return nil
-}
-
-func ReplaceRoutes(link netlink.Link, before, wanted []Route, protocol netlink.RouteProtocol) error {
-	kernelRoute := func(route Route) *netlink.Route {
-		_, to, _ := net.ParseCIDR(route.To)
-		made := &netlink.Route{LinkIndex: link.Attrs().Index, Dst: to, Gw: net.ParseIP(route.Via), Protocol: protocol}
-		if made.Gw.IsUnspecified() {
-			made.Gw, made.Scope = nil, netlink.SCOPE_LINK
-		}
-		return made
-	}
-	for _, route := range before {
-		if !slices.Contains(wanted, route) {
-			netlink.RouteDel(kernelRoute(route))
-		}
-	}
-	var problems []error
-	for _, route := range wanted {
-		// One that exists is either this very route or the machine's own choice.
-		if err := netlink.RouteAdd(kernelRoute(route)); err != nil && !errors.Is(err, syscall.EEXIST) {
-			problems = append(problems, fmt.Errorf("route to %s via %s: %w", route.To, route.Via, err))
-		}
-	}
-	return errors.Join(problems...)
 }
 
 // Stale entries are used at once and verified soon after, so an address can still move to another machine.

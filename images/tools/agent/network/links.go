@@ -54,7 +54,7 @@ func interfaceStates() ([]interfaceState, error) {
 		if attrs.Flags&net.FlagLoopback != 0 {
 			continue
 		}
-		state := interfaceState{attrs.Name, attrs.HardwareAddr.String(), attrs.Flags&net.FlagUp != 0, hasCarrier(link), []string{}}
+		state := interfaceState{attrs.Name, attrs.HardwareAddr.String(), attrs.Flags&net.FlagUp != 0, HasCarrier(link), []string{}}
 		for _, address := range addresses {
 			if address.LinkIndex == attrs.Index && address.Scope == unix.RT_SCOPE_UNIVERSE && address.Flags&unix.IFA_F_TENTATIVE == 0 {
 				state.Ips = append(state.Ips, address.IP.String())
@@ -65,7 +65,7 @@ func interfaceStates() ([]interfaceState, error) {
 	return states, nil
 }
 
-func hasCarrier(link netlink.Link) bool { return link.Attrs().RawFlags&unix.IFF_LOWER_UP != 0 }
+func HasCarrier(link netlink.Link) bool { return link.Attrs().RawFlags&unix.IFF_LOWER_UP != 0 }
 
 // Keeps a link that is still down from sending IPv6 chatter. Fails only where there is no IPv6 to silence.
 func WithoutLinkLocal(link netlink.Link) {

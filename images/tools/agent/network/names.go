@@ -1,6 +1,7 @@
 package network
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"net"
@@ -16,15 +17,17 @@ import (
 const (
 	HostsPath  = "/etc/hosts"
 	resolvPath = "/etc/resolv.conf"
-	hostsMark  = " # labrig"
+	// An engine mounts a hosts file of its own making, which it leaves out of the container's image.
+	hostsStashPath = "/etc/.hosts.labrig"
+	hostsMark      = " # labrig"
 )
 
 // Each file is written only when labrig's part of it changes, so a recipe's edits last in a VM's saved state.
 type nameFileWriter struct {
-	mutex      sync.Mutex
-	hosts      []string
-	resolver   string
-	fromSwitch bool
+	mutex        sync.Mutex
+	hosts        []string
+	resolver     string
+	fixedServers bool
 }
 
 var nameFiles nameFileWriter
@@ -34,27 +37,43 @@ type lookupRequest struct {
 	TimeoutMs int
 }
 
-func (files *nameFileWriter) set(hosts []string, nameServer string) error {
+func (files *nameFileWriter) set(hosts []string, nameServers []string) error {
 	files.mutex.Lock()
 	defer files.mutex.Unlock()
 	if !slices.Equal(hosts, files.hosts) {
 		existing, _ := os.ReadFile(HostsPath)
+		if stashed, err := os.ReadFile(hostsStashPath); err == nil {
+			os.Remove(hostsStashPath)
+			if !bytes.Contains(existing, []byte(hostsMark)) {
+				existing = stashed
+			}
+		}
 		if err := writeSystemFile(HostsPath, mergeHosts(string(existing), hosts)); err != nil {
 			return err
 		}
 		files.hosts = hosts
 	}
-	if files.fromSwitch = nameServer != ""; !files.fromSwitch {
+	if files.fixedServers = len(nameServers) > 0; !files.fixedServers {
 		return nil
 	}
-	return files.setResolver("nameserver " + nameServer + "\n")
+	return files.setResolver("nameserver " + strings.Join(nameServers, "\nnameserver ") + "\n")
 }
 
-// The name servers of a lease count only in a machine that has none from the switch.
+// StashHosts keeps the machine's own lines of its hosts file where the next start of its files finds them.
+func StashHosts(*protocol.Channel, struct{}) (any, error) {
+	existing, _ := os.ReadFile(HostsPath)
+	if own := mergeHosts(string(existing), nil); own != mergeHosts("", nil) {
+		return nil, writeSystemFile(hostsStashPath, own)
+	}
+	os.Remove(hostsStashPath)
+	return nil, nil
+}
+
+// The name servers of a lease count only in a machine that has none from the lab file or the switch.
 func (files *nameFileWriter) offer(servers []net.IP, domain string) error {
 	files.mutex.Lock()
 	defer files.mutex.Unlock()
-	if files.fromSwitch || len(servers) == 0 {
+	if files.fixedServers || len(servers) == 0 {
 		return nil
 	}
 	text := ""

@@ -8,6 +8,7 @@ import (
 	"os"
 	"strings"
 	"sync"
+	"syscall"
 	"time"
 
 	"github.com/vishvananda/netlink"
@@ -58,7 +59,7 @@ func mirrorCarriers(r wireTapsRequest, updates <-chan netlink.LinkUpdate) {
 			if !open {
 				return
 			}
-			if update.Type() != "veth" || repeat == nil && hasCarrier(update.Link) {
+			if update.Type() != "veth" || repeat == nil && HasCarrier(update.Link) {
 				continue
 			}
 		case <-repeat:
@@ -66,7 +67,7 @@ func mirrorCarriers(r wireTapsRequest, updates <-chan netlink.LinkUpdate) {
 		var commands []string
 		for _, pair := range r.Pairs {
 			link, err := netlink.LinkByName(pair.Link)
-			arguments := fmt.Sprintf(`{"name":%q,"up":%t}`, pair.Netdev, err == nil && hasCarrier(link))
+			arguments := fmt.Sprintf(`{"name":%q,"up":%t}`, pair.Netdev, err == nil && HasCarrier(link))
 			commands = append(commands, `{"execute":"set_link","arguments":`+arguments+"}")
 		}
 		tellQemu(r.Monitor, commands)
@@ -143,12 +144,15 @@ func IngressQueue(link netlink.Link) *netlink.Ingress {
 
 // Whatever arrives on `from` is sent out of `to` instead.
 func RedirectIngress(from, to netlink.Link) error {
-	netlink.QdiscDel(IngressQueue(from))
+	// An earlier redirect is replaced in one step, since removing its queue would lose frames and take milliseconds.
+	const firstFilter = 0x80000800
 	err := netlink.QdiscAdd(IngressQueue(from))
-	if err == nil {
-		err = netlink.FilterAdd(&netlink.U32{
-			FilterAttrs: netlink.FilterAttrs{LinkIndex: from.Attrs().Index, Parent: netlink.MakeHandle(0xffff, 0), Protocol: unix.ETH_P_ALL},
-			Actions:     []netlink.Action{netlink.NewMirredAction(to.Attrs().Index)},
+	if err == nil || errors.Is(err, syscall.EEXIST) {
+		err = netlink.FilterReplace(&netlink.U32{
+			FilterAttrs: netlink.FilterAttrs{
+				LinkIndex: from.Attrs().Index, Parent: netlink.MakeHandle(0xffff, 0), Handle: firstFilter, Priority: 1, Protocol: unix.ETH_P_ALL,
+			},
+			Actions: []netlink.Action{netlink.NewMirredAction(to.Attrs().Index)},
 		})
 	}
 	if err != nil {
