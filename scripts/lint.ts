@@ -33,6 +33,7 @@ function lintPython(): void {
     (file) => /^# globals: (.*)/m.exec(readFileSync(file, 'utf8'))?.[1]?.match(/\w+/g) ?? [],
   );
   run('pyflakes3', scripts, { PYFLAKES_BUILTINS: globals.join(',') });
+  run('mypy', ['--config-file', 'python/mypy.ini']);
 }
 
 /**
