@@ -1,4 +1,4 @@
-import type { InterfaceLayout } from '../../model/layout.ts';
+import type { InterfaceLayout, LinkEnd } from '../../model/layout.ts';
 import type { MachineSpec } from '../../model/spec.ts';
 import type { PreparedMachine } from '../base/types.ts';
 import { extraDiskArguments } from './extra-disks.ts';
@@ -44,10 +44,17 @@ export function nicDevice({ nicModel = 'virtio' }: MachineSpec): string {
 }
 
 /** What every VM has. The guest system adds its drives, display and way of booting. No user's text is in here. */
-export function commonArguments(machine: PreparedMachine, interfaces: InterfaceLayout[], instance: Instance): string[] {
+export function commonArguments(
+  machine: PreparedMachine,
+  cards: (InterfaceLayout | LinkEnd)[],
+  instance: Instance,
+): string[] {
   const { memoryMib, cpus } = vmSize(machine.spec);
   const { prefix, ram } = instance;
   const memory = `id=ram,size=${memoryMib}M`;
+  // virtio reports no speed unless it is given one, and LACP leaves out such a card.
+  const speedOf = (card: object): string =>
+    'peer' in card && nicDevice(machine.spec) === 'virtio-net-pci' ? ',speed=10000,duplex=full' : '';
   const serve = (name: 'owner' | 'control' | 'console'): string => `${socketPath(prefix, name)},server=on,wait=off`;
   return [
     ['-nodefaults', '-no-user-config', '-display', 'none'],
@@ -76,11 +83,11 @@ export function commonArguments(machine: PreparedMachine, interfaces: InterfaceL
     // labrig starts it again, as the agent inside has to be greeted and configured anew.
     ['-action', 'reboot=shutdown'],
     ['-device', 'virtio-rng-pci'],
-    ...interfaces.map(({ mac }, i) => [
+    ...cards.map((card, i) => [
       '-netdev',
       `tap,id=net${i},ifname=${prefix}tap${i},script=no,downscript=no`,
       '-device',
-      `${nicDevice(machine.spec)},netdev=net${i},mac=${mac},romfile=`,
+      `${nicDevice(machine.spec)},netdev=net${i},mac=${card.mac},romfile=${speedOf(card)}`,
     ]),
     // After the network cards, whose names in a guest can depend on their slots.
     extraDiskArguments(machine.spec, prefix === 'twin-' ? undefined : SCRATCH),

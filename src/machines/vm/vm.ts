@@ -3,6 +3,7 @@ import { readOutput, runProgram } from '../../control/programs.ts';
 import type { Labels } from '../../engine/labels.ts';
 import type { InterfaceLayout } from '../../model/layout.ts';
 import { machineNeeds } from '../../network/needs.ts';
+import { cardsOf, machineIn } from '../../network/topology.ts';
 import { SetupError } from '../../util/errors.ts';
 import { within } from '../../util/waiting.ts';
 import { AgentContainer } from '../base/agent-container.ts';
@@ -178,7 +179,10 @@ export class VmHardware extends BaseHardware implements Hardware {
   }
 
   #arguments(instance: Instance): string[] {
-    return [...this.#system.arguments(instance), ...commonArguments(this.#machine, this.#interfaces(), instance)];
+    return [
+      ...this.#system.arguments(instance),
+      ...commonArguments(this.#machine, cardsOf(machineIn(this.lab.layout, this.name)), instance),
+    ];
   }
 
   async #startContainer(image: string): Promise<void> {
