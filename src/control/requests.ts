@@ -1,3 +1,4 @@
+import type { RestartPolicy } from '../model/program.ts';
 import type { MachineSpec } from '../model/spec.ts';
 import type { NetworkRequest } from './network-requests.ts';
 
@@ -10,6 +11,12 @@ export interface ProcessOptions {
   env?: Record<string, string>;
   cwd?: string;
   user?: string;
+}
+
+interface ServiceOptions extends ProcessOptions {
+  stopSignal?: string;
+  restart?: RestartPolicy;
+  stdin?: 'open' | 'closed';
 }
 
 export interface Exit {
@@ -56,9 +63,9 @@ export type AgentRequest =
   /** Starts a program, waits for its first output (kept for the taker), and leaves it for a `spawn`. Lasts in a VM's state. */
   | ({ op: 'park'; name: string; argv: readonly string[] } & ProcessOptions)
   /** Starts a program that outlives the channel, with its output in the machine's log. The result is a Service. */
-  | ({ op: 'service'; argv: readonly string[]; quiet?: boolean; stopSignal?: string } & ProcessOptions)
+  | ({ op: 'service'; argv: readonly string[]; quiet?: boolean } & ServiceOptions)
   /** Ends every process, and starts a service as process 1 of a new pid namespace. Needs a VM or a sandbox. */
-  | ({ op: 'init'; argv: readonly string[]; stopSignal?: string; systemd?: boolean } & ProcessOptions)
+  | ({ op: 'init'; argv: readonly string[]; systemd?: boolean } & ServiceOptions)
   /**
    * Runs a script in the lasting shell of that name, started on first use with the options of that use; the result is
    * an Exit. Shells belong to the connection. Cancelling kills the command, not the shell. Without `stdin: true` the
@@ -126,7 +133,7 @@ type LifeCycleRequest =
   | { op: 'detach' }
   /** Stores `value`, or without one gives what was stored, or null. */
   | { op: 'memo'; name: string; value?: object }
-  /** The result is the service's Exit. */
+  /** The result is the Exit of the service's last run. */
   | { op: 'service-wait'; pid: number; kill?: boolean }
   /** Greets the agent behind a VM's serial port; `guest` then leads there. */
   | { op: 'guest-connect'; path: string }

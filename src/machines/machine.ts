@@ -221,7 +221,12 @@ export class Machine {
       this.recorder.follow({ ...this.#logsOf(agent), warm }, this.#plan.machine.spec.memoryBytes !== undefined);
       const underInit =
         !warm && (await configureMachine(this.#agent, this.#plan.machine, this.#lab, { fresh, sandboxed }));
-      await (await this.#lab.fabric()).join({ name: this.name, kind: this.kind, agent });
+      await (await this.#lab.fabric()).join({
+        name: this.name,
+        kind: this.kind,
+        agent,
+        resolver: this.#plan.machine.spec,
+      });
       return { warm, underInit };
     });
     const startMs = performance.now() - startedAt;
@@ -263,7 +268,7 @@ export class Machine {
     this.#down(reboot ? 'off' : 'dead', message);
     const failure = reboot ? await this.start().catch(messageOf) : message;
     if (failure === undefined) return;
-    const tails = [await consoleTail(this.logSources()), this.#programs.lastWords.trimEnd()];
+    const tails = [await consoleTail(this.logSources()), this.recorder.lastWords()];
     this.#watcher.onDeath({ machine: this.name, message: failure, console: tails.filter(Boolean).join('\n') });
   }
 

@@ -5,6 +5,7 @@ import type { LogSource } from './console.ts';
 /** For each of a machine's logs. */
 const KEPT_BYTES = 256 * 1024;
 const KEPT_CHUNKS = 4096;
+const LAST_WORDS_BYTES = 4000;
 const END_OF_LOG = Number.MAX_SAFE_INTEGER;
 /** Of cgroup v2 and v1. */
 const MEMORY_EVENTS = ['/sys/fs/cgroup/memory.events', '/sys/fs/cgroup/memory/memory.oom_control'];
@@ -91,6 +92,12 @@ export class Recorder {
 
   resume(): void {
     if (this.#boot && this.#waiting) this.follow(this.#boot, true);
+  }
+
+  /** The end of what its programs printed, for a machine that can no longer be asked. */
+  lastWords(): string {
+    const bytes = Buffer.concat(this.logs.output.chunks.map(({ data }) => data));
+    return bytes.subarray(-LAST_WORDS_BYTES).toString().trimEnd();
   }
 
   /** How many of the container's processes the kernel has killed for lack of memory since it was last asked. */

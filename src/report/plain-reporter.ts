@@ -1,4 +1,5 @@
 import type { LabEvent, Outcome } from '../model/events.ts';
+import { linksOf } from '../util/links.ts';
 import { isFailure } from '../util/status.ts';
 import { firstLine, formatDuration, headline, plural, shorten } from '../util/words.ts';
 import type { JobRecord } from './record/job-record.ts';
@@ -40,7 +41,9 @@ export class PlainReporter {
       case 'job-start': {
         const { machines, networks } = event.layout;
         const shard = event.shard ? `, shard ${event.shard.index}/${event.shard.count}` : '';
-        const size = `${plural(machines.length, 'machine')} on ${plural(networks.length, 'network')}${shard}`;
+        const links = linksOf(event.layout).length;
+        const wiring = `${plural(networks.length, 'network')}${links > 0 ? ` and ${plural(links, 'link')}` : ''}`;
+        const size = `${plural(machines.length, 'machine')} on ${wiring}${shard}`;
         return [labelled('lab', strong(event.lab), `: ${size}`)];
       }
       case 'notice':

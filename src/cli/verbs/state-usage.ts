@@ -1,11 +1,12 @@
 import { connectEngine } from '../../engine/connect.ts';
 import type { Engine } from '../../engine/types.ts';
+import { pruneImages } from '../../images/prune.ts';
 import { runningLabName } from '../../lab/join.ts';
 import type { Params } from '../../model/spec.ts';
 import { printLines, printNotices } from '../../report/print.ts';
 import { treeRows } from '../../states/diagram.ts';
 import { concealParts, digest, PARENT, STATE_FORMAT } from '../../states/key.ts';
-import { descendantsOf } from '../../states/store.ts';
+import { descendantsOf, listStates } from '../../states/store.ts';
 import {
   childrenFirst,
   choosePrunable,
@@ -140,8 +141,16 @@ export const prune: VerbRunner = (invocation) => {
     const refused = await removeAll(engine, choosePrunable(usages, { usedSinceMs, maxBytes }));
     const spared = refused.length + usages.filter((state) => state.inUse).length;
     if (spared > 0) printLines([`Kept ${plural(spared, 'state')} in use.`]);
+    if (invocation.args[0] === undefined && usedSinceMs !== undefined) await removeImages(engine, usedSinceMs);
   });
 };
+
+async function removeImages(engine: Engine, usedSinceMs: number): Promise<void> {
+  // A state's key covers the ids of its images, so it could never be used again without them.
+  const keyParts = (await listStates(engine)).flatMap(({ parts }) => Object.values(parts)).join('\n');
+  const { tags, leftovers } = await pruneImages(engine, usedSinceMs, (id) => keyParts.includes(id));
+  printLines([...tags, `Removed ${plural(tags.length, 'image')} and ${plural(leftovers, 'build leftover')}.`]);
+}
 
 /** Gives those that the engine would not let go. */
 async function removeAll(engine: Engine, states: readonly StateUsage[]): Promise<StateUsage[]> {

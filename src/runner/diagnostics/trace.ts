@@ -6,6 +6,7 @@ import type { Layout } from '../../model/layout.ts';
 import { type RunningCapture, startCapture } from '../../network/capture.ts';
 import { TRACE_FILE } from '../../report/storage/paths.ts';
 import { clearEntry } from '../../util/host-files.ts';
+import { describeLink, linksOf } from '../../util/links.ts';
 import { allFinished, within } from '../../util/waiting.ts';
 import { connectionsIn } from './connections.ts';
 import { PacketRing } from './packet-ring.ts';
@@ -21,11 +22,15 @@ export interface Trace {
   keep(test: string, dir: string): Promise<EventBody>;
 }
 
-function interfacesOf({ networks }: Layout) {
-  return networks.map(({ name }) => ({ title: name, where: { network: name } }));
+/** Every network, and every cable by one of its ends. */
+function interfacesOf(layout: Layout) {
+  return [
+    ...layout.networks.map(({ name }) => ({ title: name, where: { network: name } })),
+    ...linksOf(layout).map((ends) => ({ title: describeLink(ends), where: ends[0] })),
+  ];
 }
 
-/** Starts to record all of a lab's packets. The switch sees them before any fault drops them. */
+/** Starts to record all of a lab's packets. The switch sees those of a network before any fault drops them. */
 export async function startTrace(lab: RunningLab): Promise<Trace> {
   const ring = new PacketRing(RING_BYTES);
   const interfaces = interfacesOf(lab.layout);

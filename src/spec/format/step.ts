@@ -16,6 +16,7 @@ import {
   verbatim,
 } from '../reader/shapes.ts';
 import { check } from './check.ts';
+import { interfaceName } from './link.ts';
 import {
   command,
   duration,
@@ -86,19 +87,27 @@ const partition: Action = convert(
   }),
 );
 
-const onNetwork = doc('Default: every network that the machine is on.', reference('network'));
+const ONE_INTERFACE = {
+  network: doc('Default: every network and link that the machine is on.', reference('network')),
+  interface: doc('One interface, such as the end of a link.', interfaceName),
+};
+const NOT_BOTH = { atMostOne: ['network', 'interface'] } as const;
 
 const impair: Action = convert(
-  record('an impairment', {
-    loss: quantity('a percentage', parsePercent),
-    delay: duration,
-    jitter: duration,
-    rate: quantity('a rate', parseRate),
-    network: onNetwork,
-  }),
-  ({ loss, delay, jitter, rate, network }) => ({
+  record(
+    'an impairment',
+    {
+      loss: quantity('a percentage', parsePercent),
+      delay: duration,
+      jitter: duration,
+      rate: quantity('a rate', parseRate),
+      ...ONE_INTERFACE,
+    },
+    NOT_BOTH,
+  ),
+  ({ loss, delay, jitter, rate, ...where }) => ({
     kind: 'impair',
-    impairment: compact({ lossPercent: loss, delayMs: delay, jitterMs: jitter, rateBitsPerSecond: rate, network }),
+    impairment: compact({ lossPercent: loss, delayMs: delay, jitterMs: jitter, rateBitsPerSecond: rate, ...where }),
   }),
 );
 
@@ -106,8 +115,8 @@ const linkState = choice('up', 'down');
 const link: Action = forms<StepAction>({
   text: convert(linkState, (state) => ({ kind: 'link', up: state === 'up' })),
   map: convert(
-    record('a link', { state: linkState, network: onNetwork }, { required: ['state'] }),
-    ({ state, network }) => ({ kind: 'link', up: state === 'up', network }),
+    record('a link', { state: linkState, ...ONE_INTERFACE }, { required: ['state'], ...NOT_BOTH }),
+    ({ state, ...where }) => ({ kind: 'link', up: state === 'up', ...where }),
   ),
 });
 
