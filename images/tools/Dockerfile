@@ -3,7 +3,7 @@ ARG BASE
 FROM ${BASE} AS toolchain
 RUN apt-get update \
  && apt-get install -y --no-install-recommends golang-go busybox-static e2fsprogs \
-      golang-golang-x-sys-dev golang-github-creack-pty-dev \
+      golang-golang-x-net-dev golang-golang-x-sys-dev golang-github-creack-pty-dev \
       golang-github-vishvananda-netlink-dev golang-github-insomniacslk-dhcp-dev \
  && rm -rf /var/lib/apt/lists/*
 # Debian's Go libraries form a GOPATH, so nothing is fetched from a module proxy.
@@ -11,7 +11,7 @@ ENV GO111MODULE=off GOPATH=/go:/usr/share/gocode CGO_ENABLED=0 GOFLAGS=-trimpath
 # Compiled in a layer of their own, so that a change to the agent rebuilds in seconds.
 RUN go build archive/tar encoding/json crypto/md5 crypto/sha1 crypto/sha256 crypto/sha512 os/user os/signal \
       github.com/creack/pty github.com/vishvananda/netlink \
-      github.com/insomniacslk/dhcp/dhcpv4/nclient4 github.com/insomniacslk/dhcp/dhcpv6/nclient6
+      golang.org/x/net/bpf github.com/insomniacslk/dhcp/dhcpv4 github.com/insomniacslk/dhcp/dhcpv6
 
 FROM toolchain AS build
 COPY agent /go/src/labrig/agent

@@ -4,6 +4,7 @@ import type { Agent } from '../../control/channel.ts';
 import { exists } from '../../control/programs.ts';
 import type { Halted, SandboxFiles } from '../../control/requests.ts';
 import { LABEL, type Labels } from '../../engine/labels.ts';
+import { stashHosts } from '../../network/names.ts';
 import { codeOf } from '../../util/errors.ts';
 import { AgentContainer } from '../base/agent-container.ts';
 import { BaseHardware } from '../base/base-hardware.ts';
@@ -102,6 +103,7 @@ export class ContainerHardware extends BaseHardware implements Hardware {
   async powerOff(orderly: boolean): Promise<void> {
     this.#isOff = true;
     if (orderly) await this.#halt(true);
+    await stashHosts(this.#agent);
     // A machine that loses power says no goodbye to its peers.
     await (await this.lab.fabric()).unplug(this.name);
     if (this.#root) await this.#stopSandbox();
@@ -230,6 +232,7 @@ export class ContainerHardware extends BaseHardware implements Hardware {
   async #commit(target: { tag: string; labels: Labels }, shared: VolumeArchive[] = []): Promise<string> {
     const inEngineVolumes = !this.#root || mayMount(this.#machine);
     const archives = [...(inEngineVolumes ? this.#ownArchives() : []), ...shared];
+    await stashHosts(this.#agent);
     try {
       await withArchives(this.#agent, 'stash', archives);
       return await this.outer.container.commit(target);

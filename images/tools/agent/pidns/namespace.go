@@ -76,8 +76,9 @@ func (ns *namespace) fork(path string, argv []string, attr *syscall.ProcAttr) (p
 // `start` starts process 1, which must not run any of the machine's code until this has returned.
 func newNamespace(hooks Hooks, systemd bool, start func(processes.Fork) (*processes.Process, error)) (*namespace, error) {
 	ns := withThread()
-	started := func() error { return nil }
+	started, thread := func() error { return nil }, 0
 	err := ns.onThread(func() (err error) {
+		thread = unix.Gettid()
 		if err = unix.Unshare(unix.CLONE_NEWPID | unix.CLONE_FS); err == nil && hooks.Confine != nil {
 			started, err = hooks.Confine(systemd)
 		}
@@ -90,7 +91,7 @@ func newNamespace(hooks Hooks, systemd bool, start func(processes.Fork) (*proces
 		}
 	}
 	if err == nil {
-		err = mountProc(ns.first.Pid)
+		err = mountProc(thread)
 	}
 	if err == nil && hooks.MaskProc != nil {
 		err = hooks.MaskProc()
@@ -111,8 +112,9 @@ func (ns *namespace) end() {
 }
 
 // Only a process inside a pid namespace can mount its /proc, so one that still may mount is sent in.
-func mountProc(first int) error {
-	target, err := procfs.Open(fmt.Sprintf("%d/ns/pid", first), os.O_RDONLY)
+// The namespace is found through the thread that made it, as the agent may not inspect another user's process 1.
+func mountProc(maker int) error {
+	target, err := procfs.Open(fmt.Sprintf("self/task/%d/ns/pid_for_children", maker), os.O_RDONLY)
 	if err != nil {
 		return err
 	}

@@ -33,5 +33,7 @@ export async function loadImages(t: TestContext, engine: 'docker' | 'podman', ta
 /** It belongs to root, so the user cannot write to it. */
 export async function installLabrig(t: TestContext, checkout: string): Promise<void> {
   await send(t, 'tar', ['-c', '--owner=0', '--group=0', '--mode=a+rX', '-C', checkout, ...PACKAGE, ...DEPENDENCIES]);
-  await t.machines.host.session.cmd('rm -rf /opt/labrig && mkdir /opt/labrig && tar -xf /var/tmp/input.tar -C /opt/labrig');
+  await t.machines.host.session.cmd(
+    'rm -rf /opt/labrig && mkdir /opt/labrig && tar -xf /var/tmp/input.tar -C /opt/labrig',
+  );
 }
