@@ -1,12 +1,12 @@
 import { Readable } from 'node:stream';
 import type Docker from 'dockerode';
 import { EXIT_SETUP, LabError, SetupError, UsageError } from '../util/errors.ts';
-import type { BuildInputs } from './buildkit/types.ts';
 import { BULK_TIMEOUT_MS, type Client, ignoreMissing, remedyFor, removal, statusOf } from './client.ts';
 import type { Environment } from './docker-config.ts';
+import { familiarTag, inspectImage } from './podman.ts';
 import { BuildLog, followMessages, type ProgressMessage, type RunningBuild, transferTracker } from './progress.ts';
 import { isReference, registryOf, splitReference } from './reference.ts';
-import type { BuildOptions, EngineInfo, ImageConfig, ImageDetails, Images, Progress } from './types.ts';
+import type { EngineInfo, ImageConfig, ImageDetails, Images, Progress } from './types.ts';
 
 /** The engine knows these build arguments, and keeps them out of the image and its cache keys. */
 const PROXY_VARIABLES = ['http_proxy', 'https_proxy', 'no_proxy', 'HTTP_PROXY', 'HTTPS_PROXY', 'NO_PROXY'];
@@ -45,7 +45,7 @@ export function createImages(client: Client, info: () => Promise<EngineInfo>, en
 
   return {
     async inspect(ref) {
-      const request = docker.getImage(checked(ref)).inspect();
+      const request = inspectImage(client, checked(ref));
       const found = await client.call(`inspect the image ${ref}`, request).catch(ignoreMissing);
       return found && imageDetails(found);
     },
@@ -53,22 +53,13 @@ export function createImages(client: Client, info: () => Promise<EngineInfo>, en
       const found = await client.call('list images', docker.listImages({ filters: { label: [...filter] } }));
       return found.map((image) => ({
         id: image.Id,
-        tags: (image.RepoTags ?? []).filter((tag) => tag !== '<none>:<none>'),
+        tags: (image.RepoTags ?? []).filter((tag) => tag !== '<none>:<none>').map(familiarTag),
         labels: image.Labels ?? {},
         createdMs: image.Created * 1000,
         sizeBytes: image.Size,
       }));
     },
-    async build({
-      context,
-      tag,
-      dockerfile = 'Dockerfile',
-      target,
-      args,
-      labels,
-      signal,
-      onProgress,
-    }: Omit<BuildOptions, 'context'> & { context: Readable | BuildInputs }) {
+    async build({ context, tag, dockerfile = 'Dockerfile', target, args, labels, signal, onProgress }) {
       const proxies = PROXY_VARIABLES.flatMap((name) => (env[name] ? [[name, env[name]]] : []));
       const query = {
         t: tag,
@@ -84,7 +75,7 @@ export function createImages(client: Client, info: () => Promise<EngineInfo>, en
               request: docker.buildImage(context, { ...query, forcerm: true, abortSignal: signal }),
               log: new BuildLog(onProgress),
             }
-          : await (await import('./buildkit/build.ts')).startBuild(client, query, context, { env, signal, onProgress });
+          : await (await import('./buildkit-build.ts')).startBuild(client, query, context, { env, signal, onProgress });
       const cause = await follow(`build ${tag}`, request, (message) => log.add(message), signal).finally(close);
       if (!cause && log.imageId) return log.imageId;
       const lines = [`cannot build ${tag}: ${cause ?? 'the build ended without an image'}`, ...log.lastStep()];
@@ -120,7 +111,8 @@ function checked(ref: string): string {
 function transferError(verb: 'pull' | 'push', ref: string, cause: string): LabError {
   const message = `cannot ${verb} ${ref}: ${cause}`;
   if (/unauthorized|authentication required|no basic auth credentials|denied/i.test(cause)) {
-    return new SetupError(message, { remedy: `Check the name, and log in with: docker login ${registryOf(ref)}` });
+    const remedy = `Check the name, and log in with: docker login ${registryOf(ref)}`;
+    return new LabError('ERR_LAB_DENIED', EXIT_SETUP, message, { remedy });
   }
   if (verb === 'pull' && /manifest unknown|name unknown|not found/i.test(cause)) {
     return new LabError('ERR_LAB_NO_IMAGE', EXIT_SETUP, message, { remedy: 'Check the name and the tag.' });

@@ -97,9 +97,10 @@ export class BuildLog {
   add({ stream = '', aux }: ProgressMessage): void {
     if (typeof aux === 'object') this.imageId = aux.ID ?? this.imageId;
     for (const line of this.#output.add(stream)) {
-      const [, number, count] = /^Step (\d+)\/(\d+) ?:/i.exec(line) ?? [];
+      // Podman writes "STEP 1/3:", with "[1/2] " before it if there are stages.
+      const [, number, count, instruction] = /^(?:\[\d+\/\d+\] )?Step (\d+)\/(\d+) ?: (.*)/i.exec(line) ?? [];
       if (number) [this.#step, this.#fraction] = [line, (Number(number) - 1) / Number(count)];
-      this.#report?.(line, this.#fraction);
+      this.#report?.(number ? `step ${number} of ${count}: ${instruction}` : line, this.#fraction);
     }
   }
 

@@ -27,7 +27,7 @@ export async function packagesRecipe(base: ImageDetails, packages: string[], eng
       await engine.images.build({ ...target, ...progress, context, args }).catch((cause: unknown) => {
         progress.signal?.throwIfAborted();
         // The first two lines quote the whole of labrig's own command.
-        const output = messageOf(cause).replace(/^.*\n {2}Step \d.*/, '');
+        const output = messageOf(cause).replace(/^.*\n {2}Step \d.*/i, '');
         const remedy = remedyFor(output) ?? (cause instanceof SetupError ? cause.remedy : undefined);
         throw new SetupError(`cannot install the packages ${names}: ${output}`, { cause, remedy });
       });

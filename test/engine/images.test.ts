@@ -1,12 +1,12 @@
 import { utimesSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { text } from 'node:stream/consumers';
-import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { afterAll, beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { connectEngine } from '../../src/engine/connect.ts';
 import type { Engine } from '../../src/engine/types.ts';
 import { createImageStore, type ImageStoreOptions } from '../../src/images/store.ts';
 import type { EventBody } from '../../src/model/events.ts';
-import { lab, tempLab, testEngine, uniqueName } from '../support/cli.ts';
+import { buildContract, outputOf } from '../support/build-contract.ts';
+import { lab, spawnProgram, tempLab, testEngine, uniqueName } from '../support/cli.ts';
 import { startRegistry, type TestRegistry } from '../support/registry.ts';
 
 let engine: Engine;
@@ -30,19 +30,14 @@ function newRun(options: Partial<ImageStoreOptions> = {}) {
   const store = createImageStore({ engine, emit, signal: new AbortController().signal, pull: 'never', ...options });
   const build = (context: string, args: Record<string, string> = {}, dockerfile = join(context, 'Dockerfile')) =>
     store.resolve({ kind: 'build', context, dockerfile, args });
-  return { events, build, image: (ref: string) => store.resolve({ kind: 'image', ref }) };
-}
-
-async function outputOf(image: string, script: string): Promise<string> {
-  const container = await engine.containers.create({ image, argv: ['sh', '-c', script], labels: {}, autoRemove: true });
-  const { io } = await container.attach();
-  await container.start();
-  return text(io).finally(() => container.remove());
+  return { events, store, build, image: (ref: string) => store.resolve({ kind: 'image', ref }) };
 }
 
 const tinyContext = (): string => tempLab({ Dockerfile: 'FROM scratch\nCOPY note /\n', note: uniqueName() });
 
 describe('build', () => {
+  buildContract(() => engine);
+
   test('honours arguments and .dockerignore, and runs again only when an input changes', async () => {
     const context = tempLab({
       Dockerfile: 'ARG BASE\nFROM ${BASE}\nARG WORD\nENV WORD=$WORD\nCOPY . /app\n',
@@ -55,7 +50,7 @@ describe('build', () => {
     });
     const args = { WORD: 'a "b" $c' };
     const first = await newRun().build(context, args);
-    const seen = await outputOf(first.id, 'cd /app; "./run me é"; find . -type f | sort');
+    const seen = await outputOf(engine, first.id, 'cd /app; "./run me é"; find . -type f | sort');
     expect(seen).toBe('a "b" $c\n./cache/keep\n./run me é\n');
 
     writeFileSync(join(context, 'debug.log'), 'ignored');
@@ -104,26 +99,57 @@ describe('build', () => {
     expect(one.id).toBe(other.id);
   });
 
-  test('a failure shows the step and what it printed', async () => {
-    const context = tempLab({ Dockerfile: 'ARG BASE\nFROM ${BASE}\nRUN echo $((6 * 7)) is missing >&2; exit 9\n' });
-    const run = newRun();
-    await expect(run.build(context)).rejects.toThrow(/non-zero code: 9\n.*Step 3.*\n\s*42 is missing/);
-    expect(run.events.at(-1)).toMatchObject({ type: 'work-end', error: expect.stringContaining('42 is missing') });
-    await expect(newRun().build(tempLab({ Dockerfile: 'FORM x\n' }))).rejects.toThrow(/unknown instruction: FORM/);
+  test('a Dockerfile that is wrong or missing, or needs a frontend that cannot be had, says so', async () => {
+    const build = (Dockerfile: string) => newRun().build(tempLab({ Dockerfile }));
+    await expect(build('FORM x\n')).rejects.toThrow(/unknown instruction: FORM/);
     await expect(newRun().build(tempLab({}))).rejects.toThrow(/cannot read the build context.*Dockerfile/);
+    await expect(build('# syntax=docker/dockerfile:1-labs\nFROM scratch\nCOPY --new . /')).rejects.toThrow(
+      /unknown flag: (--)?new.*\n.*dockerfile:1-labs may know that syntax, but .* is not in the engine/i,
+    );
+    await expect(build('# syntax=frontend.test/own\nFROM scratch')).rejects.toThrow('frontend.test/own is not in');
   });
 
-  test('an interrupted build ends at once and leaves no container', async () => {
+  test('a secret reaches the step that mounts it, and is not in the image', async () => {
+    const context = tempLab({
+      Dockerfile:
+        'ARG BASE\nFROM ${BASE}\nRUN --mount=type=secret,id=a --mount=type=secret,id=b wc -c /run/secrets/* >/n',
+      'key.txt': uniqueName(),
+    });
+    const secrets = [{ id: 'a', file: join(context, 'key.txt') }];
+    const { id } = await newRun().store.resolve({
+      kind: 'build',
+      context,
+      dockerfile: 'Dockerfile',
+      args: {},
+      secrets,
+    });
+    expect(await outputOf(engine, id, 'cat /n /run/secrets/*')).toBe('13 /run/secrets/a\n');
+  });
+
+  test('without BuildKit, the classic builder builds what it can and refuses the rest', async () => {
+    vi.stubEnv('DOCKER_BUILDKIT', '0');
+    onTestFinished(() => void vi.unstubAllEnvs());
+    const build = (line: string) => newRun().build(tempLab({ Dockerfile: `ARG BASE\nFROM \${BASE}\n${line}\n` }));
+    await expect(build('RUN echo $((6 * 7)); exit 9')).rejects.toThrow(/non-zero code: 9\n.*Step 3.*\n\s*42$/);
+    await expect(build('RUN --mount=type=tmpfs,target=/t cat >/f <<ENV\nENV')).rejects.toThrow(
+      'uses here-documents, RUN --mount, which needs BuildKit, and DOCKER_BUILDKIT turns that off',
+    );
+  });
+
+  test('an interrupted build shows its progress until then, ends at once and leaves no process', async () => {
     const name = uniqueName();
-    const context = tempLab({ Dockerfile: `ARG BASE\nFROM \${BASE}\nLABEL test=${name}\nRUN sleep 1000\n` });
+    const context = tempLab({ Dockerfile: `ARG BASE\nFROM \${BASE}\nRUN while sleep 0.3; do echo ${name}; done\n` });
     const stop = new AbortController();
-    const building = newRun({ signal: stop.signal }).build(context);
-    const states = async () => (await engine.containers.list([`test=${name}`])).map(({ state }) => state);
-    await expect.poll(states, { timeout: 120_000 }).toEqual(['running']);
+    const run = newRun({ signal: stop.signal });
+    const building = run.build(context);
+    const isRunning = async () => (await spawnProgram('pgrep', ['-f', name]).done).status === 0;
+    await expect
+      .poll(() => run.events.at(-1), { timeout: 120_000 })
+      .toMatchObject({ type: 'work-progress', text: name });
+    expect(await isRunning()).toBe(true);
     stop.abort(new Error('interrupted'));
     await expect(building).rejects.toThrow('interrupted');
-    await expect.poll(states, { timeout: 60_000 }).toEqual([]);
-    for (const { id } of await engine.images.list([`test=${name}`])) madeTags.add(id);
+    await expect.poll(isRunning, { timeout: 60_000 }).toBe(false);
   });
 });
 
@@ -169,6 +195,14 @@ describe('pull, from a registry that asks for a password', () => {
     const helped = await engineWith({ DOCKER_CONFIG: dir, PATH: `${dir}:${process.env.PATH}` });
     expect((await newRun({ engine: helped, pull: 'missing' }).image(ref)).id).toBe(published);
     await engine.images.remove(ref);
+  });
+
+  test('BuildKit gets the credentials for an image that it pulls itself', async () => {
+    const { architecture } = await engine.info();
+    const context = tempLab({ Dockerfile: `FROM --platform=linux/${architecture} ${ref}\nUSER 7\n` });
+    const anonymous = await engineWith({ DOCKER_CONFIG: tempLab({}) });
+    await expect(newRun({ engine: anonymous }).build(context)).rejects.toThrow(/credentials|authoriz/i);
+    expect((await newRun({ engine: await engineWith(registry.env) }).build(context)).config.user).toBe('7');
   });
 
   test('follows the pull policy, and shows progress', async () => {

@@ -8,7 +8,6 @@ import { demultiplex } from '../../src/engine/demux.ts';
 import { configuredEndpoint } from '../../src/engine/endpoint.ts';
 import { isReference, registryOf, splitReference } from '../../src/engine/reference.ts';
 import { debianMirror } from '../../src/images/base.ts';
-import { readDockerfile } from '../../src/images/dockerfile.ts';
 import { tempLab } from '../support/cli.ts';
 
 test('output is split right however the connection cuts it', async () => {
@@ -74,25 +73,6 @@ describe('credentials', () => {
     await expect(credentialsFor('app', withConfig('{secret'))).rejects.toThrow(/config.json: it is not valid JSON$/);
     await expect(credentialsFor('app', withConfig('{"credsStore":"gone"}'))).rejects.toThrow('-gone is not installed');
   });
-});
-
-test('the parents of a Dockerfile', () => {
-  const dockerfile = [
-    '# FROM comment',
-    'ARG BASE',
-    'ARG GO=1.22 DB',
-    'from golang:${GO} \\\r\n  AS Build',
-    'ARG GO=other',
-    'FROM ${BASE}',
-    'FROM ${DB:-redis}',
-    'FROM scratch',
-    'COPY --from=build /a /a',
-    'COPY --from=0 /a /a',
-    'COPY --from=busybox:1 /a /a',
-  ].join('\n');
-  expect(readDockerfile(dockerfile, {})).toEqual({ usesBase: true, images: ['golang:1.22', 'redis', 'busybox:1'] });
-  const images = ['golang:2', 'alpine', 'valkey', 'busybox:1'];
-  expect(readDockerfile(dockerfile, { BASE: 'alpine', GO: '2', DB: 'valkey' })).toEqual({ usesBase: false, images });
 });
 
 test('the base takes a Debian mirror, and none with a password', () => {

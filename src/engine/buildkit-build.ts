@@ -1,11 +1,11 @@
-import { EXIT_SETUP, LabError, messageOf } from '../../util/errors.ts';
-import { type Client, statusOf } from '../client.ts';
-import type { Environment } from '../docker-config.ts';
-import type { RunningBuild } from '../progress.ts';
-import type { Progress } from '../types.ts';
-import { openSession } from './session.ts';
-import { BuildKitLog } from './status.ts';
-import type { BuildInputs } from './types.ts';
+import { EXIT_SETUP, LabError, messageOf } from '../util/errors.ts';
+import type { BuildInputs } from './buildkit/types.ts';
+import { BuildKitLog } from './buildkit-log.ts';
+import { openSession } from './buildkit-session.ts';
+import { type Client, statusOf } from './client.ts';
+import type { Environment } from './docker-config.ts';
+import type { RunningBuild } from './progress.ts';
+import type { Progress } from './types.ts';
 
 /** Starts a build with the engine's BuildKit. If the engine offers none, the error has the code `ERR_LAB_NO_BUILDKIT`. */
 export async function startBuild(

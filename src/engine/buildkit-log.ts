@@ -1,5 +1,8 @@
-import { OutputTail, type ProgressMessage, type Report } from '../progress.ts';
-import { Status } from './messages.ts';
+import { Status } from './buildkit/messages.ts';
+import { OutputTail, type ProgressMessage, type Report } from './progress.ts';
+
+/** How the name of an instruction's step starts: `[build 2/5] `. */
+const INSTRUCTION = /^\[[^\]]*?(\d+)\/(\d+)\] /;
 
 /** Follows BuildKit's steps, which run side by side, and keeps what explains a failure. */
 export class BuildKitLog {
@@ -21,7 +24,7 @@ export class BuildKitLog {
       this.#steps.set(digest, { name, done: completed.length > 0, output });
       // The other steps are cancelled when one fails.
       if (error && !error.endsWith('context canceled')) this.#failed ??= digest;
-      if (started.length > 0 && completed.length === 0) this.#progress(name);
+      if (started.length > 0 && completed.length === 0) this.#progress(name.replace(INSTRUCTION, 'step $1 of $2: '));
     }
     for (const { step, data } of outputs) {
       for (const line of this.#steps.get(step)?.output.add(Buffer.from(data).toString()) ?? []) this.#progress(line);
@@ -34,7 +37,7 @@ export class BuildKitLog {
   }
 
   #progress(text: string): void {
-    const instructions = [...this.#steps.values()].filter(({ name }) => /^\[.*\d+\/\d+\]/.test(name));
+    const instructions = [...this.#steps.values()].filter(({ name }) => INSTRUCTION.test(name));
     this.#report?.(text, instructions.filter(({ done }) => done).length / (instructions.length || 1));
   }
 }

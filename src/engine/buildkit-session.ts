@@ -1,10 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import type { Duplex } from 'node:stream';
-import type { Client } from '../client.ts';
-import { credentialsFor } from '../credentials.ts';
-import type { Environment } from '../docker-config.ts';
-import { sendFiles } from './file-sync.ts';
-import { type Call, type Methods, NotFound, serveGrpc } from './grpc.ts';
+import { sendFiles } from './buildkit/file-sync.ts';
+import { type Call, type Methods, NotFound, serveGrpc } from './buildkit/grpc.ts';
 import {
   type Codec,
   CredentialsRequest,
@@ -12,8 +9,11 @@ import {
   HealthResponse,
   SecretRequest,
   SecretResponse,
-} from './messages.ts';
-import type { BuildFile, BuildInputs } from './types.ts';
+} from './buildkit/messages.ts';
+import type { BuildFile, BuildInputs } from './buildkit/types.ts';
+import type { Client } from './client.ts';
+import { credentialsFor } from './credentials.ts';
+import type { Environment } from './docker-config.ts';
 
 /** A connection over which BuildKit asks its client for a build's files, credentials and secrets. */
 export interface Session {
