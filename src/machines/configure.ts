@@ -1,11 +1,15 @@
 import { ask } from '../control/ask.ts';
 import type { Agent } from '../control/channel.ts';
+import { runProgram } from '../control/programs.ts';
 import type { KernelSettings } from '../control/requests.ts';
 import { machineNeeds } from '../network/needs.ts';
 import { awaitSystemd, runsSystemd } from './base/systemd.ts';
 import type { MachineContext, PreparedMachine } from './base/types.ts';
 import { splitSysctls } from './container/sysctls.ts';
-import { placeFiles } from './files.ts';
+import { holdsBoot, placeFiles } from './files.ts';
+
+/** What images/tools/scripts/vm-init waits for. */
+const BOOT_RELEASE = '/run/labrig-boot';
 
 /** Sets up a machine that started without its memory, and waits for its boot. Gives whether another init runs it. */
 export async function configureMachine(
@@ -31,6 +35,7 @@ export async function configureMachine(
     { signal },
   );
   await placeFiles(context, agent, { spec, config }, fresh);
+  if (!firstProcess && holdsBoot(spec)) await runProgram(agent, ['touch', BOOT_RELEASE], { signal });
   // A disk may have any init; an image has systemd or none.
   if (!firstProcess && (spec.source.kind !== 'disk' || (await runsSystemd(agent)))) await awaitSystemd(agent, signal);
   return !firstProcess;

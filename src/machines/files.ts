@@ -13,6 +13,7 @@ import type { FileSpec } from '../model/program.ts';
 import { codeOf, messageOf, SetupError } from '../util/errors.ts';
 import type { PreparedMachine } from './base/types.ts';
 
+type Run = Pick<RunContext, 'once' | 'signal'>;
 type Target = Pick<PreparedMachine, 'spec' | 'config'>;
 
 /** Up to this size, an archive is made once in a run and kept in memory. */
@@ -22,8 +23,13 @@ const VOLATILE = ['/run', '/var/run', '/tmp', '/dev'];
 
 const isWithin = (path: string, folder: string): boolean => path === folder || path.startsWith(`${folder}/`);
 
+/** Whether a VM's systemd waits until the files are in place. A disk boots by itself. */
+export function holdsBoot({ kind, source, files = [] }: Target['spec']): boolean {
+  return kind === 'vm' && source.kind !== 'disk' && files.length > 0;
+}
+
 /** For a state's key. Times, owners and the place on this host do not count, nor does what git changes by itself. */
-export async function filesDigest(context: RunContext, machine: Target): Promise<string> {
+export async function filesDigest(context: Run, machine: Target): Promise<string> {
   const hash = createHash('sha256');
   for (const file of filesOf(machine)) {
     const { from, ...rest } = file;
@@ -40,16 +46,19 @@ export async function filesDigest(context: RunContext, machine: Target): Promise
 }
 
 /** A machine that is not `fresh` has its files from a state or an earlier boot, and gets only those that it has lost. */
-export async function placeFiles(context: RunContext, agent: Agent, machine: Target, fresh: boolean): Promise<void> {
+export async function placeFiles(context: Run, agent: Agent, machine: Target, fresh: boolean): Promise<void> {
   const { spec } = machine;
   const volatile = [...VOLATILE, ...Object.keys({ ...spec.tmpfs, ...spec.volumes })];
-  // As in Docker, a working directory that the image lacks is made.
-  const workdir = spec.workdir === undefined ? [] : [{ path: spec.workdir }];
-  for (const file of [...filesOf(machine), ...workdir]) {
+  for (const file of filesOf(machine)) {
     const mayBeLost = volatile.some((folder) => isWithin(file.path, folder));
     if (fresh || (mayBeLost && (await isMissingOrEmpty(agent, file.path))))
       await explained(`cannot put ${file.path} in place`, () => place(context, agent, file, machine));
   }
+}
+
+/** systemd mounts over /run and /tmp while it boots, and so hides the files that were there. */
+export function placeHiddenFiles(agent: Agent, machine: Target, signal: AbortSignal): Promise<void> {
+  return placeFiles({ once: (_key, make) => make(), signal }, agent, machine, false);
 }
 
 /** What is mounted inside a folder is no part of it when the folder is replaced. */
@@ -71,7 +80,7 @@ interface Source {
   archive?: Promise<Buffer>;
 }
 
-function sourceOf(context: RunContext, { path, from, except = [] }: FileSpec): Promise<Source> {
+function sourceOf(context: Run, { path, from, except = [] }: FileSpec): Promise<Source> {
   return context.once(`files ${JSON.stringify([path, from, except])}`, async () => {
     if (from === undefined) return { folder: path, entries: [] };
     const stats = statSync(from);
@@ -86,7 +95,7 @@ function sourceOf(context: RunContext, { path, from, except = [] }: FileSpec): P
   });
 }
 
-async function place(context: RunContext, agent: Agent, file: FileSpec, { config }: Target): Promise<void> {
+async function place(context: Run, agent: Agent, file: FileSpec, { config }: Target): Promise<void> {
   const { path, content, mode, owner, replace, except = [] } = file;
   const { signal } = context;
   const run = (...argv: string[]): Promise<string> => runProgram(agent, argv, { signal });

@@ -9,7 +9,7 @@ import { toolsVolume } from './base/tools.ts';
 import type { PreparedMachine } from './base/types.ts';
 import { checkSysctls } from './container/sysctls.ts';
 import { importDisk } from './disk/import.ts';
-import { filesDigest } from './files.ts';
+import { filesDigest, holdsBoot } from './files.ts';
 import { vmSize } from './qemu/arguments.ts';
 import { chooseAcceleration } from './vm/accelerator.ts';
 import { imageDisk } from './vm/image-disk.ts';
@@ -90,6 +90,7 @@ async function prepareVm(context: RunContext, spec: MachineSpec): Promise<Prepar
   const fingerprint = {
     ...(await commonFingerprint(context, spec, image ?? disk, config)),
     ...whereSet({ init, append, firmware, shell, 'nic-model': nicModel, 'disk-bus': diskBus, login: login?.user }),
+    ...whereSet({ disks: spec.disks }),
     'disk, kernel and QEMU': disk.id,
     agent: tools.id,
     hardware: VM_HARDWARE_VERSION,
@@ -98,7 +99,8 @@ async function prepareVm(context: RunContext, spec: MachineSpec): Promise<Prepar
     accelerator,
     processor: cpu,
   };
-  return { spec, image: disk.id, config, accelerator, fingerprint };
+  const held = holdsBoot(spec) && { append: `labrig_hold=1 ${append ?? ''}` };
+  return { spec: { ...spec, ...held }, image: disk.id, config, accelerator, fingerprint };
 }
 
 function checkDiskKeys({ name, packages, files, shell = 'sh' }: MachineSpec): void {

@@ -2,23 +2,22 @@ import { ask } from '../control/ask.ts';
 import { type Agent, MACHINE_DOWN, open } from '../control/channel.ts';
 import { awaitReady, DEFAULT_READY_TIMEOUT_MS, describeCheck, type ReadyOptions } from '../control/readiness.ts';
 import type { Exit, ProcessOptions, Service } from '../control/requests.ts';
-import type { Command, ReadyCheck, StartupAction } from '../model/spec.ts';
+import type { Command, MachineSpec, ReadyCheck, StartupAction } from '../model/spec.ts';
 import { codeOf, LabError, messageOf, SetupError } from '../util/errors.ts';
 import { within } from '../util/waiting.ts';
 import { commandIsInit, firstProcessOf } from './base/init.ts';
 import { startSystemd } from './base/systemd.ts';
 import type { PreparedMachine } from './base/types.ts';
+import { consoleTail } from './console.ts';
+import { placeHiddenFiles } from './files.ts';
 import { ServiceStarts } from './service-starts.ts';
+import { awaitTcpListener } from './settle.ts';
 
-const KEPT_CHARACTERS = 4000;
-const SHOWN_LINES = 20;
 const COMPLETION_TIMEOUT_MS = 600_000;
 const DONE = Symbol('the program has ended well');
 
 /** The long-running programs of one boot of a machine: the image's own, and those of `start` steps. */
 export class Programs {
-  /** The end of what they printed, kept here because a machine's log dies with it. */
-  lastWords = '';
   /** Resolves once the machine's own program runs, or is known not to exist. */
   readonly started: Promise<void>;
 
@@ -46,9 +45,11 @@ export class Programs {
     const first = firstProcessOf(machine);
     const systemd = first === 'systemd' && (await startSystemd(this.#agent, machine, argv, this.#signal));
     const hasInit = underInit || systemd;
+    if (hasInit) await placeHiddenFiles(this.#agent, machine, this.#signal);
     if (argv[0] !== undefined && !(hasInit && commandIsInit(machine))) {
+      const { stopSignal = config.stopSignal, restart, stdin } = spec;
       const op = first && !hasInit ? 'init' : 'service';
-      const { pid } = await this.#start(argv, { op, stopSignal: spec.stopSignal ?? config.stopSignal });
+      const { pid } = await this.#start(argv, { op, stopSignal, restart, stdin });
       this.#main = { argv, exit: open<Exit>(this.#agent, { op: 'service-wait', pid }).result };
       this.#main.exit.then(
         ({ status, signal }) =>
@@ -65,27 +66,29 @@ export class Programs {
     const ready = spec.ready ?? fallback;
     // A job that has done its work, in the image of a server, will never pass that image's check.
     const untilDone = spec.ready === undefined && spec.init === 'program';
-    if (ready) await this.#wait(ready, {}, { untilDone });
+    if (!ready) return;
+    await this.#wait(ready, {}, { untilDone });
+    if (spec.settle && (await awaitTcpListener(this.#agent, spec.settle, this.#signal)))
+      await this.#wait(ready, {}, { untilDone });
   }
 
   /** Waits until the machine's own program has ended with status 0. */
   async completed(): Promise<void> {
     if (!this.#main) return;
     const { argv, exit } = this.#main;
-    const failure = (what: string, remedy?: string): Error => {
-      const output = this.lastWords.trimEnd().split('\n').slice(-SHOWN_LINES).join('\n  ');
-      return new SetupError(`${this.#name}: ${show(argv)} ${what}${output && `\nThe end of its log:\n  ${output}`}`, {
-        remedy,
-      });
-    };
-    const timeoutMs = COMPLETION_TIMEOUT_MS;
-    const onTimeout = (): Error =>
-      failure(
-        `did not end within ${timeoutMs / 1000} s`,
-        'Another machine waits for it to complete. Let that wait until it is ready instead.',
-      );
-    const { status } = await within(exit, { timeoutMs, onTimeout, signal: this.#signal });
-    if (status !== 0) throw failure(`ended with status ${status}, and another machine waits for it to complete`);
+    const late = new Error(`did not end within ${COMPLETION_TIMEOUT_MS / 1000} s`);
+    const problem = await within(exit, {
+      timeoutMs: COMPLETION_TIMEOUT_MS,
+      onTimeout: () => late,
+      signal: this.#signal,
+    }).then(
+      ({ status }) => status !== 0 && `ended with status ${status}`,
+      (error: unknown) => (error === late ? late.message : Promise.reject(error)),
+    );
+    if (!problem) return;
+    const tail = (await consoleTail([{ agent: this.#agent, from: 0 }])).replace(/^(?=.)/gm, '  ');
+    const message = `${this.#name}: ${show(argv)} ${problem}, and another machine waits for it to complete`;
+    throw new SetupError(`${message}${tail && `\nThe end of its console:\n${tail}`}`);
   }
 
   async perform(action: StartupAction): Promise<void> {
@@ -96,7 +99,7 @@ export class Programs {
 
   async #start(
     command: Command,
-    options: ProcessOptions & { op?: 'init' | 'service'; stopSignal?: string },
+    options: ProcessOptions & Pick<MachineSpec, 'stopSignal' | 'restart' | 'stdin'> & { op?: 'init' | 'service' },
   ): Promise<Service> {
     try {
       const service = await ask<Service>(
@@ -104,19 +107,11 @@ export class Programs {
         { op: 'service', argv: argvOf(command), ...options },
         { signal: this.#signal },
       );
-      if (!this.#last) this.#keepLastWords();
       this.#last = { service, command };
       return service;
     } catch (error) {
       throw new SetupError(`${this.#name}: cannot start ${show(command)}: ${messageOf(error)}`, { cause: error });
     }
-  }
-
-  #keepLastWords(): void {
-    const { stdout } = open(this.#agent, { op: 'log', follow: true });
-    stdout.setEncoding('utf8').on('data', (text: string) => {
-      this.lastWords = (this.lastWords + text).slice(-KEPT_CHARACTERS);
-    });
   }
 
   /** Fails at once if the program started last ends badly. One that ends well may have put itself in the background. */

@@ -38,6 +38,8 @@ export interface ProgramSpec {
   workdir?: string;
   /** `open`: its standard input never ends. */
   stdin?: 'open' | 'closed';
+  /** Milliseconds that a ready program, which listens only on Unix sockets, gets to open a TCP port. */
+  settle?: number;
   after?: Dependency[];
   restart?: RestartPolicy;
   /** A folder comes before what goes inside it. */

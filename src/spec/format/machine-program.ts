@@ -3,7 +3,7 @@ import { parseInteger } from '../../util/units.ts';
 import { mapOf } from '../reader/map-shapes.ts';
 import { choice, convert, doc, either, forms, oneOrMore, scalar } from '../reader/shapes.ts';
 import { files } from './files.ts';
-import { imageCommand, machineOrRole, machinePath, matching, user } from './values.ts';
+import { duration, imageCommand, machineOrRole, machinePath, matching, user } from './values.ts';
 
 const names = convert(oneOrMore(machineOrRole), (machines) =>
   machines.map((machine): Dependency => ({ machine, condition: 'ready' })),
@@ -40,6 +40,10 @@ export const PROGRAM_KEYS = {
   user: doc("Replaces the image's USER.", user),
   workdir: doc("Replaces the image's WORKDIR.", machinePath),
   stdin: doc('With `open`, the standard input of its program never ends.', choice('closed', 'open')),
+  settle: doc(
+    'How long a program that passes its check while it listens only on Unix sockets gets to open a TCP port.',
+    duration,
+  ),
   after: doc(
     'Machines or roles that must be ready before its program starts.',
     forms({ map: conditions, list: names, text: names }),

@@ -65,6 +65,7 @@ func haltProcesses(orderly bool) []string {
 	if os.Getpid() != 1 {
 		return nil
 	}
+	processes.EndRestarts()
 	s := &stopper{killed: []string{}}
 	if orderly {
 		removeLeftovers := findLeftovers()

@@ -17,6 +17,8 @@ var machine struct {
 	sync.Mutex
 	hooks   Hooks
 	current *namespace
+	// What runs as its process 1.
+	service *processes.Service
 	// Whether /proc is that of a namespace made here.
 	mounted bool
 }
@@ -31,6 +33,13 @@ func Enable(hooks Hooks) {
 func forkInMachine() (processes.Fork, <-chan struct{}, error) {
 	machine.Lock()
 	defer machine.Unlock()
+	// A restart would end that namespace again, and the command with it.
+	for awaited := (*processes.Service)(nil); machine.service != awaited && machine.service.Restart != "" && machine.service.Exited(); {
+		awaited = machine.service
+		machine.Unlock()
+		<-awaited.Settled
+		machine.Lock()
+	}
 	if ns := machine.current; ns == nil || ns.first.Exited() {
 		if err := startIdle(); err != nil {
 			return nil, nil, err
@@ -77,10 +86,15 @@ func StartFirst(_ *protocol.Channel, r initRequest) (any, error) {
 		return nil, err
 	}
 	r.Title, r.Argv = r.Argv, append([]string{program}, r.Argv...)
-	machine.Lock()
-	defer machine.Unlock()
-	processes.ForkWith(forkInMachine)
-	return replace(r.ServiceRequest, r.Systemd)
+	argv := r.Argv
+	start := func(request processes.ServiceRequest) (*processes.Service, error) {
+		machine.Lock()
+		defer machine.Unlock()
+		processes.ForkWith(forkInMachine)
+		request.Argv = argv
+		return replace(request, r.Systemd)
+	}
+	return start(r.Supervised(start))
 }
 
 // Process 1 begins as `agent init`, which waits on descriptor 3 until its /proc is ready, and then runs `r.Argv`.
@@ -111,7 +125,7 @@ func replace(r processes.ServiceRequest, systemd bool) (service *processes.Servi
 	if err != nil {
 		return nil, err
 	}
-	machine.mounted = true
+	machine.mounted, machine.service = true, service
 	if first := machine.current.first; systemd {
 		guard.Go(func() { watchSystemd(first) })
 	}

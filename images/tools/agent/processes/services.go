@@ -6,6 +6,7 @@ import (
 	"slices"
 	"sync"
 	"syscall"
+	"time"
 
 	"labrig/agent/guard"
 	"labrig/agent/protocol"
@@ -35,8 +36,8 @@ type Service struct {
 	*Process
 	ServiceRequest
 	logOffset int64
-	// Closed once its exit and what it printed are in the log.
-	logged chan struct{}
+	// Closed once its exit and what it printed are in the log, and its next run, if it has one, has started.
+	Settled chan struct{}
 }
 
 type ServiceRequest struct {
@@ -45,16 +46,29 @@ type ServiceRequest struct {
 	Quiet bool
 	// Default: SIGTERM.
 	StopSignal string
+	// When it is started again. Default: never.
+	Restart string
+	// With "open", its standard input never ends.
+	Stdin string
 	// The command as the user knows it. Default: Argv.
 	Title []string `json:"-"`
 	// It only stands in for a process 1.
 	Idle bool `json:"-"`
+
+	history *history
+	again   func(ServiceRequest) (*Service, error)
 }
 
 func Services() []*Service {
 	services.Lock()
 	defer services.Unlock()
 	return slices.Clone(services.list)
+}
+
+func forget(s *Service) {
+	services.Lock()
+	defer services.Unlock()
+	services.list = slices.DeleteFunc(services.list, func(one *Service) bool { return one == s })
 }
 
 // The result of a request that starts a service.
@@ -68,6 +82,7 @@ type logRequest struct {
 	From int64
 }
 
+// WaitForService gives the exit of the service's last run.
 func WaitForService(c *protocol.Channel, r struct {
 	Pid  int
 	Kill bool
@@ -85,8 +100,8 @@ func WaitForService(c *protocol.Channel, r struct {
 		s.Signal(syscall.SIGKILL)
 	}
 	select {
-	case <-s.logged:
-		return s.Exit, nil
+	case <-s.history.over:
+		return s.history.exit, nil
 	case <-c.Context().Done():
 		return nil, c.Context().Err()
 	}
@@ -107,22 +122,36 @@ func ReadLog(c *protocol.Channel, r logRequest) (any, error) {
 	}
 }
 
-func StartService(_ *protocol.Channel, r ServiceRequest) (any, error) { return r.Start() }
+func StartService(_ *protocol.Channel, r ServiceRequest) (any, error) {
+	return r.Supervised(ServiceRequest.Start).Start()
+}
 
 func (r ServiceRequest) Start() (*Service, error) {
 	if r.Title == nil {
 		r.Title = r.Argv
+	}
+	if r.history == nil {
+		r.history = &history{over: make(chan struct{})}
 	}
 	output, write, err := os.Pipe()
 	if err != nil {
 		return nil, err
 	}
 	defer write.Close()
+	var stdin, input *os.File
+	if r.Stdin == "open" {
+		if stdin, input, err = os.Pipe(); err != nil {
+			output.Close()
+			return nil, err
+		}
+		defer stdin.Close()
+	}
 	_, logOffset, _ := MachineLog.since(1 << 62)
-	r.Files = append([]*os.File{nil, write, write}, r.Files...)
-	p, err := Start(r.Spec)
+	spec, startedAt := r.Spec, time.Now()
+	spec.Files = append([]*os.File{stdin, write, write}, r.Files...)
+	p, err := Start(spec)
 	if err != nil {
-		output.Close()
+		closeAll(output, input)
 		return nil, err
 	}
 	s := &Service{p, r, logOffset, make(chan struct{})}
@@ -130,12 +159,16 @@ func (r ServiceRequest) Start() (*Service, error) {
 	services.list = append(services.list, s)
 	services.Unlock()
 	guard.Go(func() {
-		defer close(s.logged)
+		defer close(s.Settled)
 		finish := pumpThen(MachineLog, output, MachineLog)
 		<-p.Done
+		input.Close()
 		finish()
 		if !r.Quiet && p.Exit.Status != 0 {
 			fmt.Fprintf(MachineLog, "labrig: %q ended with status %d\n", r.Title, p.Exit.Status)
+		}
+		if !s.restart(time.Since(startedAt)) {
+			r.history.finish(p.Exit)
 		}
 	})
 	return s, nil
