@@ -30,6 +30,7 @@ export function suiteOf(lab: LabSpec, warnings: Warnings): Suite {
 
 export function loadTests(lab: LabSpec, { onWarning }: { onWarning?: (message: string) => void } = {}): TestCatalog {
   const warnings = new Warnings(onWarning);
+  for (const text of lab.warnings ?? []) warnings.add(text);
   const suite = suiteOf(lab, warnings);
 
   return {

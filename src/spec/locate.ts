@@ -1,19 +1,20 @@
-import { readdirSync, type Stats, statSync } from 'node:fs';
+import { readdirSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { UsageError } from '../util/errors.ts';
 import { packagePath } from '../util/package-root.ts';
 import { closest, shortPath } from '../util/problems.ts';
+import { statOf } from '../util/stat-of.ts';
 
-function statOf(path: string): Stats | undefined {
-  try {
-    return statSync(path);
-  } catch {
-    return undefined;
-  }
-}
+export const LAB_FILES = ['lab.yaml', 'lab.yml'];
+/** In the order in which Compose looks for them. */
+export const COMPOSE_FILES = ['compose.yaml', 'compose.yml', 'docker-compose.yml', 'docker-compose.yaml'];
 
 export function labFilesIn(dir: string): string[] {
-  return ['lab.yaml', 'lab.yml'].map((name) => join(dir, name)).filter((file) => statOf(file)?.isFile());
+  return LAB_FILES.map((name) => join(dir, name)).filter((file) => statOf(file)?.isFile());
+}
+
+export function composeFileIn(dir: string): string | undefined {
+  return COMPOSE_FILES.map((name) => join(dir, name)).find((file) => statOf(file)?.isFile());
 }
 
 function labsUnder(dir: string): string[] {
@@ -25,7 +26,7 @@ export function labNames(cwd: string = process.cwd()): string[] {
   return [...new Set([...labsUnder(join(cwd, 'labs')), ...labsUnder(packagePath('labs'))])].sort();
 }
 
-/** Finds the lab file for a file, a folder that holds one, a name under ./labs, or the name of a bundled lab. */
+/** Finds the lab file for a file, a folder that holds one or a Compose file, a name under ./labs, or the name of a bundled lab. */
 export function locateLab(target: string, cwd: string = process.cwd()): string {
   const path = resolve(cwd, target);
   const stats = statOf(path);
@@ -39,6 +40,8 @@ export function locateLab(target: string, cwd: string = process.cwd()): string {
       });
     if (file) return file;
   }
+  const composeFile = composeFileIn(path);
+  if (composeFile) return composeFile;
   if (stats) throw new UsageError(`the folder "${target}" holds no lab.yaml`, { remedy: '`lab init` writes one.' });
   const names = labNames(cwd);
   const match = closest(target, [...names, ...labsUnder(cwd)]);

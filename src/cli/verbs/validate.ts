@@ -10,7 +10,7 @@ export const run: VerbRunner = async ({ args }) => {
   let status = 0;
   for (const target of args.length > 0 ? args : ['.']) {
     try {
-      const lab = await loadLab(target);
+      const lab = await loadLab(target, { onNote: (note) => process.stderr.write(printable(`note: ${note}\n`)) });
       checkLab(lab, (warning) => process.stderr.write(printable(`warning: ${warning}\n`)));
       process.stdout.write(printable(`${shortPath(lab.file ?? lab.dir)} is valid\n`));
     } catch (error) {

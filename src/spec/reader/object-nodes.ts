@@ -1,11 +1,12 @@
+import type { Position } from '../../model/spec.ts';
 import { stopAt } from '../../util/problems.ts';
 import { LIMITS, type Node } from './nodes.ts';
 
-/** Reads a program's data as if it were a file. With no lines to point at, a position is a path such as `lab.machines.a`. */
-export function nodeFromValue(root: unknown, name: string): Node {
+/** Reads a program's data as if it were a file. Without a `place` to point at, a position is a path such as `lab.machines.a`. */
+export function nodeFromValue(root: unknown, name: string, place?: Position): Node {
   let values = 0;
   const visit = (value: unknown, path: string, depth: number): Node => {
-    const at = { file: path, line: 0, column: 0 };
+    const at = place ?? { file: path, line: 0, column: 0 };
     if (depth > LIMITS.depth) stopAt(at, `this is nested more than ${LIMITS.depth} levels deep, or contains itself`);
     if (++values > LIMITS.values) stopAt(at, `there are more than ${LIMITS.values} values`);
     if (value === null || value === undefined) return { kind: 'text', text: '', empty: true, at };
