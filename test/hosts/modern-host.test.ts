@@ -3,11 +3,12 @@ import { once } from 'node:events';
 import { join } from 'node:path';
 import { beforeAll, expect, test } from 'vitest';
 import { packagePath } from '../../src/util/package-root.ts';
-import { tempDir, testEngine } from '../support/cli.ts';
+import { mustRun, tempDir, testEngine } from '../support/cli.ts';
 import { runJob } from '../support/job.ts';
 import { bundledTags, hostRoot, startHostEngine } from './engines.ts';
 
 const HOST_IMAGE = 'labrig/test-host:trixie';
+const SYSTEMD_IMAGE = 'labrig/test-systemd:trixie';
 const INPUTS_LABEL = 'labrig.test-inputs';
 const IMAGES = ['guest', 'tools', 'switch', 'vm'] as const;
 const TIMEOUT_MS = 2 * 3_600_000;
@@ -30,16 +31,23 @@ async function importHostImage(): Promise<void> {
   }
 }
 
-beforeAll(importHostImage);
+async function buildSystemdImage(): Promise<void> {
+  const context = join(import.meta.dirname, 'labs/confined/systemd');
+  const env = { DOCKER_HOST: (await testEngine()).url };
+  await mustRun('docker', ['build', '--network', 'host', '--tag', SYSTEMD_IMAGE, context], { env });
+}
+
+beforeAll(() => Promise.all([importHostImage(), buildSystemdImage()]));
 
 test.each([
-  ['docker', 'container labs pass under AppArmor on cgroup v2, for a user who is not root'],
+  ['apparmor', 'a machine that is reset in place stays confined, and has its sysctls and its init'],
+  ['docker', 'the container labs pass on cgroup v2, for a user who is not root'],
   ['podman', 'rootless Podman is found, and limits memory, on cgroup v2'],
   ['kvm', 'a VM boots, is saved, restored and reset under KVM, and its clock runs on'],
 ])(
   '%s: %s',
   async (scenario) => {
-    const params = { image_tags: (await bundledTags(IMAGES)).join(' '), labrig_dir: packagePath() };
+    const params = { image_tags: [...(await bundledTags(IMAGES)), SYSTEMD_IMAGE].join(' '), labrig_dir: packagePath() };
     const args = Object.entries(params).flatMap(([name, value]) => ['-p', `${name}=${value}`]);
     const lab = join(import.meta.dirname, 'labs/modern-host');
     const env = { DOCKER_HOST: (await testEngine()).url };

@@ -85,7 +85,13 @@ func (config *Config) enterRoot() ([]mountEntry, error) {
 	// out of a chroot ends there. What the old one holds of the container is dropped all the same.
 	m.do("entering the root", func() error { return os.Chdir(newRoot) })
 	m.mount(".", "/", "", unix.MS_MOVE, "")
-	for _, path := range []string{"/proc", "/proc", "/dev"} {
+	dropped := []string{"/proc", "/proc", "/dev"}
+	if inUserNamespace() {
+		// There, the machine's /proc can be mounted only while another is. Covered, it is of no use to a nested one.
+		m.mount("tmpfs", "/proc", "tmpfs", unix.MS_RDONLY, "")
+		dropped = []string{"/dev"}
+	}
+	for _, path := range dropped {
 		m.do("unmounting "+path, func() error { return unix.Unmount(path, unix.MNT_DETACH) })
 	}
 	m.do("entering the root", func() error { return unix.Chroot(".") })

@@ -3,7 +3,7 @@ import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import type { TestContext } from 'labrig';
 
-const PACKAGE = ['assets', 'dist', 'images', 'labs', 'package.json', 'test/hosts/labs'];
+const PACKAGE = ['assets', 'dist', 'images', 'labs', 'package.json', 'test/hosts/labs', 'test/fixtures/isolation'];
 const DEPENDENCIES = ['node_modules/esbuild', 'node_modules/@esbuild'];
 
 /** Gives the host a command's standard output as /var/tmp/input.tar. */

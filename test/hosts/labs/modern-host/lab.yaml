@@ -25,6 +25,7 @@ tests:
     module: run-labs.ts
     timeout: 1h
     variants:
-      - docker: { params: { scenario: docker } }
+      - apparmor: { params: { scenario: apparmor } }
+        docker: { params: { scenario: docker } }
         podman: { params: { scenario: podman } }
         kvm: { params: { scenario: kvm } }
