@@ -17,6 +17,7 @@ FROM toolchain AS build
 COPY agent /go/src/labrig/agent
 COPY scripts /tools/scripts
 RUN cd /go/src/labrig/agent && go build -ldflags '-s -w' -o /tools/agent . \
+ && go build -ldflags '-s -w -E main.start' -o /tools/idle ./idle \
  && chmod -R a+rx /tools/scripts \
  && mkdir /tools/bin && cp /usr/bin/busybox /tools/bin/ \
  && for applet in $(busybox --list | grep -vx busybox); do ln -s busybox "/tools/bin/$applet"; done \

@@ -40,7 +40,13 @@ export class Multiplexer implements Agent {
     const channel = this.#nextChannel++;
     this.#receivers.set(channel, receive);
     const send = (frame: Frame): void => {
-      if (this.#receivers.has(channel)) this.#io.write(encodeFrame(channel, frame));
+      if (!this.#receivers.has(channel)) return;
+      // Each write wakes the engine, its shim and the agent, so the frames of one moment travel together.
+      if (!this.#io.writableCorked) {
+        this.#io.cork();
+        process.nextTick(() => this.#io.uncork());
+      }
+      this.#io.write(encodeFrame(channel, frame));
     };
     send(jsonFrame(FrameType.Open, request));
     return send;
@@ -50,6 +56,7 @@ export class Multiplexer implements Agent {
   close(reason: string): void {
     if (this.#reason !== undefined) return;
     this.#reason = reason;
+    this.#io.uncork();
     this.#io.destroy();
     const receivers = [...this.#receivers.values()];
     this.#receivers.clear();

@@ -37,6 +37,7 @@ export async function configureMachine(
   await placeFiles(context, agent, { spec, config }, fresh);
   if (!firstProcess && holdsBoot(spec)) await runProgram(agent, ['touch', BOOT_RELEASE], { signal });
   // A disk may have any init; an image has systemd or none.
-  if (!firstProcess && (spec.source.kind !== 'disk' || (await runsSystemd(agent)))) await awaitSystemd(agent, signal);
+  if (!firstProcess && (spec.source.kind !== 'disk' || (await runsSystemd(agent))))
+    await awaitSystemd(agent, signal, spec.bootTimeoutMs);
   return !firstProcess;
 }

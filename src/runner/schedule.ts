@@ -4,11 +4,14 @@ export interface Schedule<Task> {
   /** What must have ended first. Any that is not among `tasks` counts as ended. */
   needs(task: Task): Iterable<Task>;
   workers: number;
+  /** The last of the workers joins only after this long. */
+  lastWorkerAfterMs?: number | undefined;
   run(task: Task): Promise<void>;
 }
 
 /** Runs each task once, always the first whose needs have ended. After a rejection it starts no more, and rethrows. */
-export async function runSchedule<Task>({ tasks, needs, workers, run }: Schedule<Task>): Promise<void> {
+export async function runSchedule<Task>(schedule: Schedule<Task>): Promise<void> {
+  const { tasks, needs, lastWorkerAfterMs, run } = schedule;
   const places = new Map(tasks.map((task, place) => [task, place]));
   const unmet = new Uint32Array(tasks.length);
   const dependants = new Map<number, number[]>();
@@ -41,6 +44,11 @@ export async function runSchedule<Task>({ tasks, needs, workers, run }: Schedule
     ended++;
     wake();
   };
+  let workers = schedule.workers - (lastWorkerAfterMs ? 1 : 0);
+  const timer = setTimeout(() => {
+    workers = schedule.workers;
+    wake();
+  }, lastWorkerAfterMs);
   for (;;) {
     while (running < workers && ready.size > 0 && failures.length === 0) void attend(ready.pop());
     if (running === 0) break;
@@ -48,6 +56,7 @@ export async function runSchedule<Task>({ tasks, needs, workers, run }: Schedule
       wake = resolve;
     });
   }
+  clearTimeout(timer);
   if (failures.length > 0) throw failures[0];
   if (ended < tasks.length) throw new Error('the tasks wait for each other');
 }

@@ -17,6 +17,9 @@ import { startDiagnostics } from './test-diagnostics.ts';
 import { isPass, type TestTracker } from './test-tracker.ts';
 import { createTriage } from './triage.ts';
 
+/** Containers are reset so quickly that a short job is over before a spare copy has paid for its start. */
+const SPARE_COPY_DELAY_MS = 3000;
+
 export interface TestRunOptions {
   plan: LabPlan;
   provider: LabProvider;
@@ -81,11 +84,13 @@ export class TestRun {
     const jobs = this.#usesFixedPorts(starts, capacity.jobs) ? 1 : capacity.jobs;
     const takePermit = createSemaphore(jobs);
     const { tasks, needs } = planTasks(tests, missing);
+    const hasVms = starts.some(({ machines }) => machines.some(({ spec }) => spec.kind === 'vm'));
     let waiting = tasks.length;
     await runSchedule({
       tasks,
       needs,
       workers: Math.min(capacity.copies, jobs + 1),
+      lastWorkerAfterMs: capacity.copies > jobs && !hasVms ? SPARE_COPY_DELAY_MS : undefined,
       run: async ({ planned, build }) => {
         const last = --waiting === 0;
         if (this.#signal.aborted) return;

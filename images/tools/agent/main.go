@@ -38,7 +38,7 @@ func main() {
 	if filepath.Base(os.Args[0]) == "lab-barrier" {
 		os.Exit(barrier.Main(os.Args[1:]))
 	}
-	if len(os.Args) > 1 && os.Args[1] == "init" {
+	if len(os.Args) > 3 && os.Args[1] == "init" {
 		exit(pidns.Init(os.Args[2:]))
 	}
 	modes := map[string]func() error{

@@ -18,13 +18,20 @@ export function runsSystemd(agent: Agent): Promise<boolean> {
 }
 
 /** Waits until every unit has started or failed. Early in the boot, systemd cannot yet be asked. */
-export async function awaitSystemd(agent: Agent, signal: AbortSignal): Promise<void> {
-  const onTimeout = (): Error => new SetupError(`systemd did not finish booting within ${BOOT_TIMEOUT_MS / 1000} s`);
+export async function awaitSystemd(agent: Agent, signal: AbortSignal, timeoutMs = BOOT_TIMEOUT_MS): Promise<void> {
+  const onTimeout = (): Error =>
+    new SetupError(`systemd did not finish booting within ${timeoutMs / 1000} s`, {
+      remedy: 'If it needs longer, set `boot-timeout` on the machine.',
+    });
   const hasBooted = async (): Promise<true | undefined> => {
-    const { output } = await tryProgram(agent, ['systemctl', 'is-system-running', '--wait'], { user: '0', signal });
+    const { output } = await tryProgram(agent, ['systemctl', 'is-system-running', '--wait'], {
+      user: '0',
+      signal,
+      timeoutMs,
+    });
     return /^(running|degraded|maintenance)$/m.test(output) || undefined;
   };
-  await poll(hasBooted, { timeoutMs: BOOT_TIMEOUT_MS, signal, onTimeout });
+  await poll(hasBooted, { timeoutMs, signal, onTimeout });
 }
 
 /**
@@ -61,7 +68,7 @@ export async function startSystemd(
     ({ status }) => ended.abort(new SetupError(`the systemd of ${name} ended with status ${status} while it booted`)),
     () => {},
   );
-  await awaitSystemd(agent, AbortSignal.any([signal, ended.signal]));
+  await awaitSystemd(agent, AbortSignal.any([signal, ended.signal]), machine.spec.bootTimeoutMs);
   return true;
 }
 

@@ -62,6 +62,13 @@ test('nothing that a sandboxed machine writes or kills reaches its agent', async
   }
 });
 
+test("a sandbox's process 1 runs as the image's user, and reaps orphans", async () => {
+  const { a } = await machinesOf('machines: { a: { user: nobody } }');
+  await a.session.cmd('echo mine >/proc/1/fd/1; (true &); (true &)');
+  await a.waitUntil('! ps -e -o state= | grep Z');
+  expect(await a.session.cmd('ps -o user= -p 1; cat /proc/self/timerslack_ns')).toBe('nobody\n50000\n');
+});
+
 test('network sysctls work in the lab file and from a step, and no others', async () => {
   await expectAllPass(`
 machines:

@@ -13,6 +13,8 @@ import (
 	"labrig/agent/protocol"
 )
 
+const idlePath = processes.ToolsDir + "/idle"
+
 var machine struct {
 	sync.Mutex
 	hooks   Hooks
@@ -57,7 +59,7 @@ func StartIdle() error {
 }
 
 func startIdle() error {
-	_, err := replace(processes.ServiceRequest{Quiet: true}, false)
+	_, err := replace(processes.ServiceRequest{Spec: processes.Spec{Argv: []string{idlePath}}, Quiet: true, Idle: true}, false)
 	return err
 }
 
@@ -85,19 +87,36 @@ func StartFirst(_ *protocol.Channel, r initRequest) (any, error) {
 	if err != nil {
 		return nil, err
 	}
-	r.Title, r.Argv = r.Argv, append([]string{program}, r.Argv...)
-	argv := r.Argv
+	r.Title, r.Argv = r.Argv, append([]string{processes.AgentPath, "init", program}, r.Argv...)
 	start := func(request processes.ServiceRequest) (*processes.Service, error) {
-		machine.Lock()
-		defer machine.Unlock()
-		processes.ForkWith(forkInMachine)
-		request.Argv = argv
-		return replace(request, r.Systemd)
+		return startAtGate(request, r.Systemd)
 	}
 	return start(r.Supervised(start))
 }
 
-// Process 1 begins as `agent init`, which waits on descriptor 3 until its /proc is ready, and then runs `r.Argv`.
+// The program begins as `agent init`, which waits at a gate until its /proc is ready.
+func startAtGate(r processes.ServiceRequest, systemd bool) (*processes.Service, error) {
+	gate, far, err := processes.SocketPair()
+	if err != nil {
+		return nil, err
+	}
+	defer gate.Close()
+	r.Files = []*os.File{far}
+	machine.Lock()
+	defer machine.Unlock()
+	processes.ForkWith(forkInMachine)
+	service, err := replace(r, systemd)
+	far.Close()
+	if err != nil {
+		return nil, err
+	}
+	gate.Write([]byte{1})
+	if complaint, _ := io.ReadAll(gate); len(complaint) > 0 {
+		return nil, errors.New(string(complaint))
+	}
+	return service, nil
+}
+
 func replace(r processes.ServiceRequest, systemd bool) (service *processes.Service, err error) {
 	if machine.current != nil {
 		machine.current.end()
@@ -107,14 +126,6 @@ func replace(r processes.ServiceRequest, systemd bool) (service *processes.Servi
 		unix.Unmount("/proc", unix.MNT_DETACH)
 		machine.mounted = false
 	}
-	near, far, err := processes.SocketPair()
-	if err != nil {
-		return nil, err
-	}
-	defer near.Close()
-	defer far.Close()
-	r.Idle = len(r.Argv) == 0
-	r.Argv, r.Files = append([]string{processes.AgentPath, "init"}, r.Argv...), []*os.File{far}
 	machine.current, err = newNamespace(machine.hooks, systemd, func(fork processes.Fork) (*processes.Process, error) {
 		r.Fork = fork
 		if service, err = r.Start(); err != nil {
@@ -128,11 +139,6 @@ func replace(r processes.ServiceRequest, systemd bool) (service *processes.Servi
 	machine.mounted, machine.service = true, service
 	if first := machine.current.first; systemd {
 		guard.Go(func() { watchSystemd(first) })
-	}
-	far.Close()
-	near.Write([]byte{1})
-	if complaint, _ := io.ReadAll(near); len(complaint) > 0 {
-		return nil, errors.New(string(complaint))
 	}
 	return service, nil
 }

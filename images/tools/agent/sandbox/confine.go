@@ -15,6 +15,7 @@ import (
 // Takes from this thread, and so from every process that it starts, what the container has only for the sandbox's sake.
 func (config *Config) confine(systemd bool) (started func() error, err error) {
 	started = func() error { return nil }
+	unix.Prctl(unix.PR_SET_TIMERSLACK, uintptr(usualTimerSlack), 0, 0, 0)
 	mayMount := slices.Contains(config.Capabilities, "SYS_ADMIN") || slices.Contains(config.Capabilities, "ALL")
 	if systemd {
 		if started, err = prepareForSystemd(mayMount); err != nil {

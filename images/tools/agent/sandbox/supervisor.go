@@ -10,9 +10,11 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"runtime"
 	"strings"
 	"sync"
 	"syscall"
+	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -30,6 +32,12 @@ const newNamespaces = unix.CLONE_NEWNS | unix.CLONE_NEWPID | unix.CLONE_NEWUTS |
 
 // The engine sets these in the namespace that it makes, so that any user may ping and listen on a low port.
 var enginesSysctls = []string{"net.ipv4.ping_group_range", "net.ipv4.ip_unprivileged_port_start"}
+
+// A boot is over in milliseconds, and Go's scheduler would add a third to it: by waking a second processor for each
+// goroutine, and by a monitor that looks at them every 20 µs unless its timers are slack.
+var agentOptions = processes.Options{User: "0", Cwd: "/", Env: map[string]string{"GOMAXPROCS": "1"}}
+
+const agentTimerSlack, usualTimerSlack = time.Millisecond, 50 * time.Microsecond
 
 type bootRequest struct {
 	Config
@@ -61,6 +69,7 @@ func forkInNewNamespaces(path string, argv []string, attr *syscall.ProcAttr) (pi
 	mainThread <- func() {
 		defer close(done)
 		if err = unix.Unshare(unix.CLONE_NEWNET); err == nil {
+			unix.Prctl(unix.PR_SET_TIMERSLACK, uintptr(agentTimerSlack), 0, 0, 0)
 			attr.Sys.Cloneflags = newNamespaces
 			pid, err = syscall.ForkExec(path, argv, attr)
 		}
@@ -84,6 +93,7 @@ func Boot(_ *protocol.Channel, r bootRequest) (any, error) {
 	supervisor.Lock()
 	defer supervisor.Unlock()
 	stop()
+	runtime.GOMAXPROCS(1)
 	r.Inherited = inheritedSysctls()
 	if r.Overlay {
 		var err error
@@ -99,7 +109,7 @@ func Boot(_ *protocol.Channel, r bootRequest) (any, error) {
 	}
 	supervisor.agent, err = processes.Start(processes.Spec{
 		Argv:    []string{processes.AgentPath, "sandbox"},
-		Options: processes.AsRoot,
+		Options: agentOptions,
 		Files:   []*os.File{nil, nil, os.Stderr, far},
 		Fork:    forkInNewNamespaces,
 	})
