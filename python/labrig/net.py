@@ -28,6 +28,7 @@ class PingResult(Record):
 class PingReport(Record):
     ok: bool
     results: list[PingResult]
+    waited_ms: Optional[float]
 
 
 class PingReply(Record):
@@ -100,16 +101,23 @@ class Net(Handle):
     def impair(
         self, machines: MachineRefs, *, loss: Union[str, float, None] = None, delay: Optional[Duration] = None,
         jitter: Optional[Duration] = None, rate: Union[str, float, None] = None, network: Optional[str] = None,
+        interface: Optional[str] = None,
     ) -> None: ...
 
-    def link_down(self, machines: MachineRefs, *, network: Optional[str] = None) -> None: ...
-    def link_up(self, machines: MachineRefs, *, network: Optional[str] = None) -> None: ...
+    def link_down(
+        self, machines: MachineRefs, *, network: Optional[str] = None, interface: Optional[str] = None,
+    ) -> None: ...
+
+    def link_up(
+        self, machines: MachineRefs, *, network: Optional[str] = None, interface: Optional[str] = None,
+    ) -> None: ...
+
     def heal(self, machines: Optional[MachineRefs] = None) -> None: ...
     def faults(self) -> list[str]: ...
 
     def capture(
         self, *, machine: Optional[MachineRef] = None, network: Optional[str] = None, filter: Optional[str] = None,
-        file: Optional[Path] = None,
+        interface: Optional[str] = None, file: Optional[Path] = None,
     ) -> Capture: ...
 
     def forward(self, machine: MachineRef, port: int, *, host_port: Optional[int] = None) -> ForwardedPort: ...
