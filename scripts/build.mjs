@@ -1,6 +1,9 @@
 // Bundles src/ into dist/. Loading the dependencies file by file takes over a second.
+import { createHash } from 'node:crypto';
 import { existsSync, mkdirSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { basename, join, resolve } from 'node:path';
+import { setFlagsFromString } from 'node:v8';
+import { Script } from 'node:vm';
 import { build } from 'esbuild';
 import { licensesOf } from './licenses.mjs';
 
@@ -15,15 +18,18 @@ const leanDockerode = {
   },
 };
 
-/** One copy of the error classes, so that `instanceof` holds between a test's process and the `labrig` that it imports. */
-const commonErrors = {
-  name: 'common-errors',
+/** Leaves a source file out of a bundle, which then takes it from `./NAME.js`. */
+const outside = (file) => ({
+  name: `outside-${basename(file)}`,
   setup(bundler) {
-    bundler.onResolve({ filter: /\/errors\.ts$/ }, ({ path, resolveDir }) =>
-      resolve(resolveDir, path) === resolve('src/util/errors.ts') ? { path: './errors.js', external: true } : null,
+    const external = { path: `./${basename(file, '.ts')}.js`, external: true };
+    bundler.onResolve({ filter: new RegExp(`/${basename(file)}$`) }, ({ path, resolveDir }) =>
+      resolve(resolveDir, path) === resolve(file) ? external : null,
     );
   },
-};
+});
+/** One copy of the error classes, so that `instanceof` holds between a test's process and the `labrig` that it imports. */
+const commonErrors = outside('src/util/errors.ts');
 
 process.chdir(join(import.meta.dirname, '..'));
 const shared = {
@@ -44,6 +50,47 @@ const shared = {
   logLevel: 'warning',
 };
 const split = { ...shared, splitting: true, plugins: [leanDockerode, commonErrors] };
+
+function codeCache(text, filename) {
+  // V8 would otherwise leave each function to be compiled when it is first called.
+  setFlagsFromString('--no-lazy');
+  const script = new Script(text, { filename });
+  setFlagsFromString('--lazy');
+  return script.createCachedData();
+}
+
+/** It starts once for each test, so it is one script with a code cache: see src/testkit/process/loader.ts. */
+async function buildTestProcess() {
+  const main = await build({
+    ...shared,
+    entryPoints: ['src/testkit/process/main.ts'],
+    format: 'cjs',
+    minifyWhitespace: true,
+    supported: { 'dynamic-import': false },
+    define: { ...shared.define, 'import.meta.dirname': '__dirname' },
+    banner: { js: '(function (require, __dirname) { "use strict";' },
+    footer: { js: '})' },
+    plugins: [commonErrors, outside('src/testkit/runtime/import-module.ts')],
+  });
+  const [{ text, contents }] = main.outputFiles;
+  const name = `test-process-${createHash('sha256').update(text).update(process.versions.v8).digest('hex').slice(0, 8)}.js`;
+  const loader = await build({
+    ...shared,
+    entryPoints: { 'test-process': 'src/testkit/process/loader.ts' },
+    define: { MAIN_SCRIPT: JSON.stringify(name) },
+    banner: {},
+    plugins: [commonErrors],
+  });
+  const path = resolve('dist', name);
+  // No two caches are alike, and a new one would have the Swarm workers' image built again.
+  const cache = existsSync(`${path}.cache`) ? readFileSync(`${path}.cache`) : codeCache(text, path);
+  const files = [
+    { path, contents },
+    { path: `${path}.cache`, contents: cache },
+  ];
+  return { metafile: main.metafile, outputFiles: [...files, ...loader.outputFiles] };
+}
+
 const results = await Promise.all([
   build({
     ...split,
@@ -57,8 +104,7 @@ const results = await Promise.all([
       'swarm-relay': 'src/swarm/relay-main.ts',
     },
   }),
-  // It starts once for each test, and would otherwise load dozens of chunks that it shares with the command.
-  build({ ...split, entryPoints: { 'test-process': 'src/testkit/process/main.ts' } }),
+  buildTestProcess(),
   // As one file, since loading some twenty shared chunks would be a quarter of the time that `lab validate` takes.
   build({ ...shared, entryPoints: { validate: 'src/cli/validate-main.ts' } }),
   build({ ...shared, entryPoints: { errors: 'src/util/errors.ts' } }),
@@ -86,5 +132,5 @@ for (const { path, contents } of outputFiles) {
 writeFileSync('dist/LICENSES.txt', licensesOf(results.flatMap(({ metafile }) => Object.keys(metafile.inputs))));
 const current = new Set(outputFiles.map(({ path }) => basename(path)));
 for (const name of readdirSync('dist')) {
-  if (name.endsWith('.js') && !current.has(name)) rmSync(join('dist', name));
+  if (/\.js(\.cache)?$/.test(name) && !current.has(name)) rmSync(join('dist', name));
 }

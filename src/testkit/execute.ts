@@ -3,9 +3,9 @@ import type { Emit, Outcome } from '../model/events.ts';
 import type { LabSpec, Params } from '../model/spec.ts';
 import type { TestCase } from '../model/test-case.ts';
 import { compilerFor } from './compile/compiler.ts';
-import { isPython } from './compile/python.ts';
+import { isPython } from './compile/types.ts';
+import { processPoolFor } from './process/process-pool.ts';
 import { runInProcess } from './process/run-in-process.ts';
-import { TestProcess } from './process/test-process.ts';
 import { logBudget } from './runtime/log-budget.ts';
 import { runTestCase } from './runtime/run-test-case.ts';
 import { RunningScope, type ScopeOptions } from './runtime/running-scope.ts';
@@ -36,7 +36,8 @@ export interface PreparedTest {
 export function prepareTest(test: TestCase, spec: LabSpec): PreparedTest {
   const compiler = compilerFor(spec);
   const { module } = test;
-  let ahead = module === undefined ? undefined : new TestProcess();
+  const start = (file: string) => processPoolFor(spec).take(isPython(file));
+  let ahead = module === undefined ? undefined : start(module);
   const compile = async (): Promise<unknown> =>
     module !== undefined && !isPython(module) && compiler.testModule(module);
   compile().catch(() => {});
@@ -46,7 +47,7 @@ export function prepareTest(test: TestCase, spec: LabSpec): PreparedTest {
     // Here, rather than through the relay, a syntax error keeps its place in the source.
     await compile();
     if (signal.aborted) throw interruption(signal);
-    const child = ahead ?? new TestProcess();
+    const child = ahead ?? start(module);
     ahead = undefined;
     return runInProcess(child, options, signal).finally(() => void child.kill());
   }

@@ -2,6 +2,7 @@ import { join } from 'node:path';
 import type { LabActions, LabControl } from '../../src/control/lab-control.ts';
 import { unreachable } from '../../src/control/multiplexer.ts';
 import type { EventBody } from '../../src/model/events.ts';
+import type { LabSpec } from '../../src/model/spec.ts';
 import type { TestCase } from '../../src/model/test-case.ts';
 import { labFromObject } from '../../src/spec/load.ts';
 import { prepareTest } from '../../src/testkit/execute.ts';
@@ -19,6 +20,8 @@ const NO_MACHINES: LabControl = {
 
 export interface ModuleOptions extends Partial<Pick<TestCase, 'params' | 'roles' | 'timeoutMs' | 'module'>> {
   lab?: LabControl;
+  /** Runs that are given the same one are tests of one job. */
+  spec?: LabSpec;
   files?: Record<string, string>;
   signal?: AbortSignal;
   onLog?: (text: string) => void;
@@ -33,6 +36,7 @@ function moduleOf(body: string): string {
 export async function runModule(body: string, options: ModuleOptions = {}) {
   const {
     lab = NO_MACHINES,
+    spec,
     files,
     signal = new AbortController().signal,
     onLog,
@@ -52,7 +56,7 @@ export async function runModule(body: string, options: ModuleOptions = {}) {
     printed[event.source] += `${event.text}\n`;
     onLog?.(event.text);
   };
-  const prepared = prepareTest(test, await labFromObject({ machines: ['unused'] }, dir));
+  const prepared = prepareTest(test, spec ?? (await labFromObject({ machines: ['unused'] }, dir)));
   const outcome = await prepared.run({
     lab,
     copy: 'copy',

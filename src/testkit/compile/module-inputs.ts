@@ -1,7 +1,8 @@
 import { dirname } from 'node:path';
 import { Verdict } from '../verdicts/verdict.ts';
 import { CachingCompiler } from './compiler.ts';
-import { isPython, pythonImports } from './python.ts';
+import { pythonImports } from './python.ts';
+import { isPython } from './types.ts';
 
 /** The local files that a module imports, itself included. One that does not compile gives those known to matter. */
 export async function moduleInputs(file: string, labDir = dirname(file)): Promise<string[]> {

@@ -35,3 +35,5 @@ export interface Compiler {
 }
 
 export type Language = 'node' | 'python';
+
+export const isPython = (module: string): boolean => module.endsWith('.py');

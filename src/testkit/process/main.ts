@@ -57,6 +57,8 @@ Error.stackTraceLimit = 50;
 onLines(new Socket({ fd: ORDERS_FD }), (line) => {
   const order = JSON.parse(line) as Order;
   if (order.type === 'run') return void run(order);
+  if (order.type === 'start-python')
+    return void import('../python/process.ts').then((python) => python.startAhead(order.program));
   report({ type: 'stopping' });
   interruption.abort(order.reason);
 });

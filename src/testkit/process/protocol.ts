@@ -21,7 +21,7 @@ export interface RunOrder {
   secrets: string[];
 }
 
-export type Order = RunOrder | { type: 'interrupt'; reason: string };
+export type Order = RunOrder | { type: 'interrupt'; reason: string } | { type: 'start-python'; program: string };
 
 export type Report =
   | { type: 'event'; event: EventBody }

@@ -1,4 +1,5 @@
 import { type ChildProcess, spawn } from 'node:child_process';
+import type { Socket } from 'node:net';
 import type { Duplex, Readable } from 'node:stream';
 import { onLines } from '../../util/lines.ts';
 import { packagePath } from '../../util/package-root.ts';
@@ -38,6 +39,16 @@ export class TestProcess {
         detached: true,
         stdio: ['pipe', 'ignore', 'ignore'],
       }).on('error', () => {});
+  }
+
+  get isRunning(): boolean {
+    return !this.#isKilled && this.#child.exitCode === null && this.#child.signalCode === null;
+  }
+
+  /** Without the hold, `lab` may end while this process waits. */
+  holdEventLoop(holds: boolean): void {
+    const handles = [this.#child, this.#watchdog].flatMap((child) => [child, ...(child?.stdio ?? [])]);
+    for (const handle of handles as (Socket | undefined)[]) holds ? handle?.ref() : handle?.unref();
   }
 
   get relay(): Duplex {

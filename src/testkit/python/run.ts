@@ -1,13 +1,12 @@
-import { spawn } from 'node:child_process';
 import type { Duplex } from 'node:stream';
 import { finished } from 'node:stream/promises';
 import { within } from '../../util/waiting.ts';
 import { OutputTail } from '../commands/output-tail.ts';
 import { untilExit } from '../commands/until-exit.ts';
-import { pythonCommand } from '../compile/python.ts';
 import type { Scope } from '../scope/scope.ts';
 import { Verdict } from '../verdicts/verdict.ts';
 import { PythonBridge } from './bridge.ts';
+import { takePython } from './process.ts';
 
 /** For the `finally` blocks of a test that was interrupted. */
 const UNWIND_MS = 5000;
@@ -23,17 +22,8 @@ const isDoneWithin = (work: Promise<unknown>, timeoutMs: number): Promise<boolea
 
 /** Runs a Python module's test in a process of its own, which lasts until the scope's clean-ups are done. */
 export async function runPythonModule(scope: Scope, file: string, context: object): Promise<void> {
-  const [program, args] = pythonCommand();
-  // With PYTHONOPTIMIZE, Python would skip every assert.
-  const env = { ...process.env, PYTHONOPTIMIZE: undefined, PYTHONIOENCODING: 'utf-8:backslashreplace' };
-  const child = spawn(program, args, { env, stdio: ['ignore', 'pipe', 'pipe', 'pipe'] });
+  const { child, exited } = takePython();
   const bridge = new PythonBridge(child.stdio[3] as Duplex, scope);
-  const exited = new Promise<string>((resolve) => {
-    child.once('error', ({ message }) =>
-      resolve(`could not start (${message}): a test in Python needs Python 3.9 or later`),
-    );
-    child.once('exit', (status, signal) => resolve(signal ? `was killed by ${signal}` : `ended with status ${status}`));
-  });
   const complaints = new OutputTail(SHOWN_BYTES);
   const printed = (['stdout', 'stderr'] as const).map((source) => {
     const { output } = untilExit(child[source] as Duplex, exited);
@@ -41,7 +31,7 @@ export async function runPythonModule(scope: Scope, file: string, context: objec
     return finished(output.pipe(scope.output(source)));
   });
   const ended = Promise.all([exited, ...printed]).then(([how]) => {
-    const reason = `the test's ${program} ${how}\n${complaints.text()}`.trimEnd();
+    const reason = `the test's ${child.spawnfile} ${how}\n${complaints.text()}`.trimEnd();
     bridge.close(new Verdict('ERROR', reason));
   });
 

@@ -3,8 +3,8 @@ import { ask } from '../../control/ask.ts';
 import type { Agent } from '../../control/channel.ts';
 import type { LabSpec, TestBody } from '../../model/spec.ts';
 import { compilerFor } from '../compile/compiler.ts';
-import { isPython } from '../compile/python.ts';
 import type { Language } from '../compile/types.ts';
+import { isPython } from '../compile/types.ts';
 import { type Purpose, serverLaunch } from './launch.ts';
 
 function modulesIn(body: TestBody): string[] {

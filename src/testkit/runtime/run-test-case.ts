@@ -1,5 +1,5 @@
 import { learnUnplannedAddresses } from '../commands/environment.ts';
-import { isPython } from '../compile/python.ts';
+import { isPython } from '../compile/types.ts';
 import type { Scope } from '../scope/scope.ts';
 import { runSteps } from '../steps/run.ts';
 import { loadTestFunction } from './module-loader.ts';

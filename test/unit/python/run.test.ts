@@ -33,7 +33,7 @@ describe.concurrent('outcomes', () => {
     ['t.barrier("b", 1, timout=1)', 'ERROR', "unexpected keyword argument 'timout'"],
     ['t.barrier("b", 2, timeout=0.01)', 'ERROR', 'timed out after 0.01 s'],
     ['import sys; sys.exit(0)', 'ERROR', 'the test called sys.exit(0)'],
-    ['import os; os.abort()', 'ERROR', 'python3 was killed by SIGABRT'],
+    ['import os; os.abort()', 'ERROR', 'was killed by SIGABRT'],
     [
       'import threading, time; threading.Thread(target=lambda: 1 / 0).start(); time.sleep(600)',
       'ERROR',

@@ -1,6 +1,7 @@
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test, vi } from 'vitest';
+import { labFromObject } from '../../../src/spec/load.ts';
 import { moduleInputs } from '../../../src/testkit/compile/module-inputs.ts';
 import { packagePath } from '../../../src/util/package-root.ts';
 import { spawnProgram, tempLab } from '../../support/cli.ts';
@@ -56,6 +57,22 @@ describe('outcomes', () => {
     expect((await runModule('', { files: { 'test.ts': 'import "absent"' } })).reason).toContain('"absent"');
     expect((await runModule('', { files: { 'test.ts': 'export const x = 1' } })).reason).toContain('export default');
   });
+});
+
+test('each test of a lab has a new process, also when that was started ahead', async () => {
+  const spec = await labFromObject({ machines: ['unused'] }, tempLab({}));
+  const python = 'import os\ndef test(t): t.whiteboard = f"{os.getpid()}"';
+  const pids: unknown[] = [];
+  for (const module of ['test.ts', 'test.ts', 'test.py', 'test.py', 'test.ts']) {
+    const result = await runModule('t.whiteboard = String(process.pid)', {
+      spec,
+      module,
+      files: { 'test.py': python },
+    });
+    expect(result.status).toBe('PASS');
+    pids.push(result.whiteboard);
+  }
+  expect(new Set(pids).size).toBe(5);
 });
 
 describe('the end of a test', () => {
