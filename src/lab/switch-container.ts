@@ -4,6 +4,7 @@ import { SwitchedAgent } from '../control/switched-agent.ts';
 import type { Labels } from '../engine/labels.ts';
 import type { AgentContainer } from '../machines/base/agent-container.ts';
 import { startWithTools } from '../machines/base/tools.ts';
+import { endOrphansWith } from '../machines/orphans.ts';
 import type { Layout } from '../model/layout.ts';
 import { createFabric } from '../network/fabric.ts';
 import { switchNeeds } from '../network/needs.ts';
@@ -58,7 +59,9 @@ export class SwitchContainer {
     const { id: image } = await this.#context.images.bundled('switch');
     // It finds machines' network namespaces by process id. Only labrig's own code runs in it.
     const config = { ...needs, ...this.#identify(part), image, hostPids: true };
-    return this.#hold(await startWithTools(this.#context, `the lab's ${part}`, config));
+    const container = this.#hold(await startWithTools(this.#context, `the lab's ${part}`, config));
+    await endOrphansWith(container.agent, this.#context);
+    return container;
   }
 
   #hold(container: AgentContainer): AgentContainer {

@@ -142,7 +142,7 @@ func (line *slowLine) admit(mtu int) {
 			freeAt = due.Add(backlog + sendingTime(size))
 			due = freeAt
 		}
-		due = due.Add(milliseconds(orZero(settings.DelayMs) + orZero(settings.JitterMs)*(2*rand.Float64()-1)))
+		due = due.Add(settings.delay(rand.Float64()))
 		select {
 		case line.held <- heldFrame{bytes.Clone(frame), due}:
 			line.heldBytes.Add(int64(size))
@@ -166,6 +166,11 @@ func (line *slowLine) release() {
 			line.tap.Write(frame.data)
 		}
 	}
+}
+
+// `chance` is between 0 and 1.
+func (settings impairment) delay(chance float64) time.Duration {
+	return milliseconds(orZero(settings.DelayMs) + orZero(settings.JitterMs)*(2*chance-1))
 }
 
 func orZero(value *float64) float64 {

@@ -112,7 +112,7 @@ func setUpInterfaces(r joinRequest) (awaited []leaseTaker, err error) {
 	if len(r.Dns) == 0 && r.NameServer != "" {
 		r.Dns = []string{r.NameServer}
 	}
-	return awaited, nameFiles.set(r.Hosts, r.Dns)
+	return awaited, nameFiles.set(r.Hostname, r.Hosts, r.Dns)
 }
 
 // A bond gives its MAC to its members, so a card's permanent one counts most, and its name least.

@@ -37,18 +37,11 @@ type lookupRequest struct {
 	TimeoutMs int
 }
 
-func (files *nameFileWriter) set(hosts []string, nameServers []string) error {
+func (files *nameFileWriter) set(hostname string, hosts []string, nameServers []string) error {
 	files.mutex.Lock()
 	defer files.mutex.Unlock()
 	if !slices.Equal(hosts, files.hosts) {
-		existing, _ := os.ReadFile(HostsPath)
-		if stashed, err := os.ReadFile(hostsStashPath); err == nil {
-			os.Remove(hostsStashPath)
-			if !bytes.Contains(existing, []byte(hostsMark)) {
-				existing = stashed
-			}
-		}
-		if err := writeSystemFile(HostsPath, mergeHosts(string(existing), hosts)); err != nil {
+		if err := writeSystemFile(HostsPath, mergeHosts(readHosts(hostname), hosts)); err != nil {
 			return err
 		}
 		files.hosts = hosts
@@ -57,6 +50,36 @@ func (files *nameFileWriter) set(hosts []string, nameServers []string) error {
 		return nil
 	}
 	return files.setResolver("nameserver " + strings.Join(nameServers, "\nnameserver ") + "\n")
+}
+
+// A file that labrig has not written to is the engine's or the image's.
+func readHosts(hostname string) string {
+	existing, _ := os.ReadFile(HostsPath)
+	stashed, err := os.ReadFile(hostsStashPath)
+	if err == nil {
+		os.Remove(hostsStashPath)
+	}
+	switch {
+	case bytes.Contains(existing, []byte(hostsMark)):
+		return string(existing)
+	case err == nil:
+		return string(stashed)
+	}
+	return withoutLoopbackName(string(existing), hostname)
+}
+
+// Podman and cloud-init give a machine's name to its loopback, where a server that binds to that name is out of reach.
+func withoutLoopbackName(hosts, name string) string {
+	var kept strings.Builder
+	for line := range strings.Lines(hosts) {
+		words := strings.Fields(line)
+		if name == "localhost" || !slices.Contains(words, name) || !net.ParseIP(words[0]).IsLoopback() {
+			kept.WriteString(line)
+		} else if words = slices.DeleteFunc(words, func(word string) bool { return word == name }); len(words) > 1 {
+			kept.WriteString(strings.Join(words, " ") + "\n")
+		}
+	}
+	return kept.String()
 }
 
 // StashHosts keeps the machine's own lines of its hosts file where the next start of its files finds them.

@@ -49,3 +49,23 @@ func TestOnlyLabrigsLinesOfAHostsFileAreReplaced(t *testing.T) {
 	merged := mergeHosts("127.0.0.1 localhost\n10.0.0.1 old # labrig\n192.0.2.1 mine", []string{"10.0.0.2 new"})
 	agenttest.Equal(t, merged, "127.0.0.1 localhost\n192.0.2.1 mine\n10.0.0.2 new # labrig\n")
 }
+
+func TestAMachinesNameIsTakenOffItsLoopback(t *testing.T) {
+	hosts := "127.0.0.1 localhost web\n\n127.0.1.1\tweb\n# web\n192.0.2.1 web\n"
+	agenttest.Equal(t, withoutLoopbackName(hosts, "web"), "127.0.0.1 localhost\n\n# web\n192.0.2.1 web\n")
+}
+
+func FuzzAdvertisement(f *testing.F) {
+	prefix := slices.Concat([]byte{PrefixOption, 4, 64}, make([]byte, 13), net.ParseIP("fd01::"))
+	payload := slices.Concat([]byte{RouterAdvertisement}, make([]byte, 15), []byte{5, 1, 0, 0, 0, 0, 5, 220}, prefix)
+	sent := Ipv6Packet{Ip: net.IPv6linklocalallnodes, Payload: payload}.encode(net.ParseIP("fe80::1"))
+	received, _ := decodeIpv6(sent)
+	agenttest.Equal(f, advertisedPrefix(received).String(), "fd01::/64")
+	agenttest.Seed(f, sent)
+	f.Fuzz(func(t *testing.T, bytes []byte) {
+		packet, _ := decodeIpv6(bytes)
+		if found := advertisedPrefix(packet); found != nil && (len(found.IP) != 16 || len(found.Mask) != 16) {
+			t.Fatalf("found %v", found)
+		}
+	})
+}
