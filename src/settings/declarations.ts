@@ -73,7 +73,7 @@ export const SETTINGS: { [Name in SettingName]-?: Declaration<NonNullable<Settin
   detach: { ...toggle, short: 'd', help: 'bring the lab up, run no tests, and leave it running' },
   dryRun: { ...toggle, help: 'print the plan, with cached and missing states, and start nothing' },
   durations: { ...path('path'), help: 'balance shards by the durations in this results.json or job folder' },
-  engineDir: { ...path('dir'), help: 'where the private engine keeps its socket and data' },
+  engineDir: { ...path('dir'), help: 'use the private engine in this folder' },
   failFast: { ...toggle, help: 'stop at the first test that fails' },
   jobTimeout: { ...single('duration', parseTimeout), help: 'interrupt the whole job after this long' },
   jobs: {

@@ -6,7 +6,7 @@ export const labFileVerbs: Verb[] = [
   {
     name: 'init',
     arguments: '[dir]',
-    summary: 'Write a small working lab to start from, or one for the Compose file in the folder',
+    summary: "Write a small working lab, or one for the folder's Compose file",
     examples: ['lab init', 'lab init labs/web && lab up web'],
     load: () => import('../verbs/init.ts'),
   },

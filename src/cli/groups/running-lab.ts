@@ -12,7 +12,7 @@ export const runningLabVerbs: Verb[] = [
   {
     name: 'down',
     arguments: '[lab]',
-    summary: 'Remove a running lab; saved states stay',
+    summary: 'Remove a running lab, by its name or id; saved states stay',
     examples: ['lab down tutorial3', 'lab down --all'],
     settings: ['engineDir'],
     options: [{ flags: '--all', help: 'remove every lab in the engine' }],
@@ -21,7 +21,7 @@ export const runningLabVerbs: Verb[] = [
   {
     name: 'exec',
     arguments: '<lab> <machine> <command...>',
-    summary: 'Run a command in a machine of a detached lab',
+    summary: 'Run a command in a machine of a detached lab, and exit with its status',
     examples: ['lab exec tutorial3 server -- uname -a', "lab exec tutorial3 vm2 -- sh -c 'ls /tmp | wc -l'"],
     settings: ['engineDir'],
     load: () => import('../verbs/exec.ts'),

@@ -21,7 +21,7 @@ export const statesVerbs: Verb[] = [
   {
     name: 'state explain',
     arguments: '[lab] [state]',
-    summary: "Say which of a lab's states would be built, and why; for one state, also what its key covers",
+    summary: "Say which states would be built and why, or what one state's key covers",
     examples: ['lab state explain tutorial3', 'lab state explain tutorial3 connect'],
     settings: FOR_KEYS,
     load: () => import('../verbs/state-explain.ts'),

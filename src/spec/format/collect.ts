@@ -7,7 +7,7 @@ const paths = oneOrMore(machinePath);
 const everywhere = convert(paths, (list) => list.map((path) => ({ path })));
 
 export const collect = doc(
-  'Files or folders to fetch when a test fails: a list for every machine, or a map by machine or role.',
+  'Paths to fetch when a test fails: a list, or a map by machine or role.',
   named('collect', 'paths', () =>
     forms<CollectedPath[]>({
       map: convert(mapOf(machineOrRole, paths), (entries) =>

@@ -19,7 +19,7 @@ const details = record(
   {
     file: doc('A Compose file, or a list of them that are merged in order.', files),
     profiles: doc('The profiles to turn on.', oneOrMore(text)),
-    'env-file': doc('Files of variables to use in place of .env.', oneOrMore(file)),
+    'env-file': doc('Files of variables to use in place of `.env`.', oneOrMore(file)),
     without: doc('Services to leave out.', oneOrMore(located(text))),
   },
   { required: ['file'] },

@@ -21,12 +21,12 @@ const innerPath = convert(
 const details = record(
   'a file',
   {
-    from: doc('A file or folder on this host. With neither this nor `content`, a folder is made.', source),
-    content: doc("The file's text.", verbatim),
-    mode: doc('In octal. Default: that of the source.', mode),
-    owner: doc("Default: the machine's user.", user),
-    replace: doc('Removes what the image has in the folder.', flag),
-    except: doc('Paths inside the folder that stay as the image has them.', oneOrMore(innerPath)),
+    from: doc('A file or folder on your host. With neither `from` nor `content`, an empty folder is made.', source),
+    content: doc('The text of a file.', verbatim),
+    mode: doc('The mode of the file or folder itself, in octal. Default: that of the source.', mode),
+    owner: doc("`user` or `user:group`, for everything at the path. Default: the machine's user.", user),
+    replace: doc('With `true`, what the image has in the folder is removed first, apart from volumes.', flag),
+    except: doc('Paths inside the folder that are neither copied nor removed.', oneOrMore(innerPath)),
   },
   { atMostOne: ['from', 'content'] },
 );

@@ -13,7 +13,7 @@ import { secrets } from './secret.ts';
 import { recipeSteps, SIDES, twoSides } from './step.ts';
 import { streams } from './stream.ts';
 import { tests } from './test.ts';
-import { declared, file, machineOrRole, matching, reference, timeout } from './values.ts';
+import { declared, description, file, machineOrRole, matching, reference, timeout } from './values.ts';
 
 const version = scalar(
   'a version',
@@ -27,11 +27,11 @@ const version = scalar(
 );
 
 const recipe = record('a state', {
-  description: text,
+  description,
   from: doc('The state that this one builds on.', reference('state')),
-  steps: recipeSteps,
+  steps: doc("The recipe's steps, which take no `on`, barriers or faults.", recipeSteps),
   module: doc('A TypeScript, JavaScript or Python file that runs after the steps.', file),
-  timeout,
+  timeout: doc('How long the recipe may take. Default: 5m.', timeout),
 });
 
 const states = convert(
@@ -48,31 +48,31 @@ const blockedPair = forms({ map: record('a blocked pair', SIDES, { required: ['f
 
 const LAB = {
   $schema: text,
-  version,
+  version: doc('The version of this format, which is `1`.', version),
   name: doc(
-    "Default: the folder's name.",
+    "Default: the name of the lab's folder.",
     matching("a lab's name", /^[^\p{Cc}/]{1,100}$/u, 'Use up to 100 characters, without "/".'),
   ),
-  description: text,
-  compose: doc('A Compose file. Its services are machines, and `machines` adds to them or changes them.', compose),
-  networks: doc('Default: one network, `lan`.', networks),
-  machines: doc('Containers and virtual machines, by name.', located(machines)),
-  volumes: doc(
-    'Names of folders that the containers which mount them share. Each test gets clean ones.',
-    oneOrMore(declared('volume')),
-  ),
+  description,
+  compose: doc('A Compose file, whose services become machines.', compose),
+  networks: doc('Networks by name. Default: one network, `lan`.', networks),
+  machines: doc('Containers and VMs by name. `[a, b]` is short for two default containers.', located(machines)),
+  volumes: doc('Names of folders that containers can share. Each test gets clean ones.', oneOrMore(declared('volume'))),
   roles: doc(
-    'Other names for a machine, or for a list of machines.',
+    'Other names for machines, such as `server: vm1` or `clients: [a, b]`.',
     mapOf(declared('role'), oneOrMore(machineOrRole, { filled: true }), { extensions: true }),
   ),
   ...ROUTING_KEYS,
-  blocked: doc('Pairs of machines or roles, source first, that ping_all must find blocked.', listOf(blockedPair)),
-  params: doc('Parameters of every test and state. `key_vm1` or `key_server` overrides `key` there.', labParams),
-  secrets: doc('Values that reach steps and modules as parameters do, and that labrig never writes out.', secrets),
-  states: doc('Recipes, each built once for each machine that needs it and then restored.', states),
-  streams: doc('More places where work can run: local, ssh://user@host:port or a container.', streams),
+  blocked: doc(
+    'Pairs that ping_all must find blocked, each as `[source, target]` or `{ from, to }`.',
+    listOf(blockedPair),
+  ),
+  params: doc('Parameters of every test and state.', labParams),
+  secrets: doc('Parameters that labrig never writes out.', secrets),
+  states: doc('Recipes by name. labrig builds each state once, and then restores it.', states),
+  streams: doc('More places where work can run, by name.', streams),
   collect,
-  tests: doc('Tests by name, or the path of a YAML file or a Cartesian config that holds them.', tests),
+  tests: doc('Tests by name, or the YAML file or Cartesian config that holds them.', tests),
 };
 
 export type LabFields = Fields<typeof LAB>;

@@ -42,9 +42,9 @@ const never = convert(flag, (on, at, context) =>
 
 /** The keys of a lab for cables and routing daemons. */
 export const ROUTING_KEYS = {
-  links: doc('Cables between two interfaces with no addresses, each written like [r1:eth5, r2:eth5].', listOf(link)),
+  links: doc('Cables between two interfaces, each written like `[r1:eth5, r2:eth5]`.', listOf(link)),
   convergence: doc(
-    'How long ping_all waits for routers with `routes: false`. Default: 90s. With false, tests start without waiting.',
+    'How long ping_all waits for routing daemons, or `false`. Default: 90s.',
     either<number | false>((node) => node.kind === 'text' && /^\s*[a-z]/i.test(node.text), never, timeout),
   ),
 };

@@ -9,9 +9,9 @@ const kernelName = matching('a host name', /^(?=.{1,64}$)\w[\w-]{0,62}(\.[\w-]+)
 
 /** How a machine finds names. A test may change these. */
 export const RESOLVER_KEYS = {
-  dns: doc("Name servers to use in place of the lab's. The lab's own names still resolve.", oneOrMore(address)),
+  dns: doc("Name servers to ask in place of the lab's. The lab's own names still resolve.", oneOrMore(address)),
   hosts: doc(
-    'Lines for its /etc/hosts, from a name to an address.',
+    "Entries for `/etc/hosts`, from a name to one or more addresses. They win over the lab's names.",
     convert(mapOf(dnsName, oneOrMore(address, { filled: true })), byKey),
   ),
 };
@@ -19,7 +19,7 @@ export const RESOLVER_KEYS = {
 /** A machine's names and routes. A test cannot change them, as they are part of the lab's layout. */
 export const NETWORK_KEYS = {
   ...RESOLVER_KEYS,
-  hostname: doc("Default: the machine's name.", kernelName),
+  hostname: doc("A host name, which the other machines resolve too. Default: the machine's name.", kernelName),
   aliases: doc('More names by which the other machines reach it.', oneOrMore(dnsName)),
-  routes: doc("With false, labrig gives it addresses and no routes: they are a routing daemon's job.", flag),
+  routes: doc('With `false`, the machine gets addresses and no routes.', flag),
 };

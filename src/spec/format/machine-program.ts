@@ -35,19 +35,22 @@ const restart = either<RestartPolicy>(
 /** The keys of a ProgramSpec. */
 export const PROGRAM_KEYS = {
   packages: doc('Debian packages to install on top of the image.', oneOrMore(debianPackage)),
-  entrypoint: doc("Replaces the image's ENTRYPOINT, and drops its CMD.", imageCommand),
-  command: doc("Replaces the image's CMD.", imageCommand),
-  user: doc("Replaces the image's USER.", user),
-  workdir: doc("Replaces the image's WORKDIR.", machinePath),
-  stdin: doc('With `open`, the standard input of its program never ends.', choice('closed', 'open')),
-  settle: doc(
-    'How long a program that passes its check while it listens only on Unix sockets gets to open a TCP port.',
-    duration,
+  entrypoint: doc("Replaces the image's ENTRYPOINT, and drops its CMD. `[]` keeps the CMD.", imageCommand),
+  command: doc(
+    "Replaces the image's CMD, or with `[]` removes it. After an entrypoint, a string is split into words.",
+    imageCommand,
   ),
+  user: doc("Replaces the image's USER, for tests' commands too.", user),
+  workdir: doc("Replaces the image's WORKDIR. A missing folder is made, and belongs to root.", machinePath),
+  stdin: doc("With `open`, the program's standard input never ends. Default: `closed`.", choice('closed', 'open')),
+  settle: doc('How long a program that is ready, but listens only on Unix sockets, gets to open a TCP port.', duration),
   after: doc(
-    'Machines or roles that must be ready before its program starts.',
+    'Machines or roles that must be ready before the program starts.',
     forms({ map: conditions, list: names, text: names }),
   ),
-  restart: doc('When its program is started again. Default: no.', restart),
-  files: doc('Files or folders that are copied in before its program starts, by their path in the machine.', files),
+  restart: doc(
+    'When the program is started again: `no` (the default), `on-failure`, `on-failure:3` or `always`.',
+    restart,
+  ),
+  files: doc('Files or folders to copy in before the program starts, by their path in the machine.', files),
 };

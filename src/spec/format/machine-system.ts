@@ -53,22 +53,22 @@ const resource = choice(
 /** What a machine's system is like: its process 1, mounts and limits. */
 export const SYSTEM_KEYS = {
   init: doc(
-    "Process 1: `systemd`, the image's `program`, or with `none` one of labrig's. `auto` takes systemd in a VM that has it, and in a container whose command it is.",
+    "Process 1: `systemd`, the image's `program`, or labrig's own with `none`. Default: `auto`.",
     choice('auto', 'systemd', 'program', 'none'),
   ),
-  'stop-signal': doc("Asks its program to stop. Default: the image's STOPSIGNAL, or SIGTERM.", signal),
-  'stop-timeout': doc('How long its programs may take to stop. Default: 10s.', timeout),
+  'stop-signal': doc("The signal that asks the program to stop. Default: the image's STOPSIGNAL, or SIGTERM.", signal),
+  'stop-timeout': doc('How long programs may take to stop. Default: 10s.', timeout),
   volumes: doc(
-    "The lab's volumes, by the path where each is mounted.",
+    "Where a container mounts the lab's volumes, such as `{ /srv/uploads: uploads }`.",
     convert(mapOf(mountPoint, reference('volume')), byMountPoint),
   ),
   tmpfs: doc(
-    'Folders that are kept in memory: a list, or a map to their sizes.',
+    'Folders to keep in memory: `[/cache]` or `{ /cache: 100M }`.',
     forms({ map: convert(mapOf(mountPoint, tmpfsSize), byMountPoint), list: unsized, text: unsized }),
   ),
-  'shm-size': doc('The size of /dev/shm. Default in a container: 64M.', tmpfsSize),
+  'shm-size': doc('The size of `/dev/shm`. Default for a container: 64M.', tmpfsSize),
   ulimits: doc(
-    'Resource limits such as nofile: a number, or { soft, hard }.',
+    'Resource limits, such as `{ nofile: 65536 }`. A limit can also be `{ soft, hard }`.',
     convert(
       mapOf(resource, forms({ map: softAndHard, text: convert(limit, (soft) => ({ soft, hard: soft })) })),
       byKey,

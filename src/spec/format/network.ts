@@ -35,15 +35,18 @@ const addresses = onePerFamily(address, 'address');
 const network = record(
   'a network',
   {
-    subnet: doc('An IPv4 subnet, an IPv6 subnet, or a list of one of each. Default: a free IPv4 /24.', subnets),
+    subnet: doc(
+      'An IPv4 subnet, an IPv6 subnet, or a list of one of each. Default: labrig picks an IPv4 one.',
+      subnets,
+    ),
     dhcp: doc(
-      '`host`: labrig hands out addresses. `none`: they are fixed, or a machine serves them.',
+      '`host` (the default), or `none` if addresses are fixed or a machine serves them.',
       choice('host', 'none'),
     ),
-    egress: doc('Gives the network NAT and DNS to the outside.', flag),
-    mtu: integer(68, 65_535),
+    egress: doc('With `true`, the network has NAT and DNS to the outside.', flag),
+    mtu: doc('The largest packet, in bytes.', integer(68, 65_535)),
     ipv6: doc(
-      'How machines get their IPv6 addresses. `static` (the default): labrig sets them. `slaac`: from router advertisements. `dhcp`: by DHCPv6.',
+      'How machines get their IPv6 addresses: `static` (the default), `slaac` or `dhcp`.',
       choice('static', 'slaac', 'dhcp'),
     ),
   },

@@ -11,8 +11,8 @@ const source = convert(
     {
       env: doc('The environment variable that holds the value.', variableName),
       // It need not exist yet: only a run reads it.
-      file: doc('The file that holds the value.', text),
-      rebuild: doc('Whether a state that was given the secret is built again when it changes. Default: true.', flag),
+      file: doc('The file that holds the value. Its last line end is dropped.', text),
+      rebuild: doc('With `false`, a new value does not rebuild states.', flag),
     },
     { exactlyOne: ['env', 'file'] },
   ),

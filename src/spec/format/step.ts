@@ -135,11 +135,11 @@ function runsCommand(action: StepAction): boolean {
 function stepOf(actions: Record<string, Action>, on: Shape<string[]>, what: string): Shape<Step> {
   const options = {
     on,
-    background: doc('Goes on to the next step without waiting for this one.', flag),
-    'may-fail': doc('A failure of this step is not a failure of the whole.', flag),
-    timeout,
-    user: doc("Who runs the command: a name, a number or USER:GROUP. Default: the machine's user.", text),
-    cwd: doc("Where the command runs. Default: the machine's working directory.", text),
+    background: doc('With `true`, the next step starts at once.', flag),
+    'may-fail': doc('With `true`, a failure of this step does not fail the test.', flag),
+    timeout: doc('How long the step may take.', timeout),
+    user: doc("Who runs the command. Default: the machine's user.", text),
+    cwd: doc("Where the command runs. Default: the machine's `workdir`.", text),
     env: doc('More environment variables for the command.', convert(mapOf(variableName, verbatim), byKey)),
   };
   const keys = Object.keys(actions);
@@ -180,17 +180,17 @@ function stepOf(actions: Record<string, Action>, on: Shape<string[]>, what: stri
 function machineActions(steps: Shape<Step[]>): Record<string, Action> {
   return {
     run: doc(
-      'Runs a command and fails on a status other than 0.',
+      'Runs a command, and fails on a status other than 0. A bare string is short for this.',
       convert(command, (command) => ({ kind: 'run', command })),
     ),
     start: doc(
-      'Starts a service, now and whenever the state is restored.',
+      'Starts a service, which lasts as long as the machine.',
       convert(command, (command) => ({ kind: 'start', command })),
     ),
-    copy: doc('Copies into the machine.', copy),
+    copy: doc('Copies a file or folder into the machine: `{ from: data, to: /tmp/data }`.', copy),
     wait: doc('Waits for a check, or with `background` for the background steps so far.', wait),
     parallel: doc(
-      'Runs these steps at the same time.',
+      'Runs a list of steps at the same time.',
       convert(steps, (steps) => ({ kind: 'parallel', steps })),
     ),
   };
@@ -200,22 +200,22 @@ function powerActions(machines: Shape<string[]>): Record<string, Action> {
   const power = (action: 'reboot' | 'crash' | 'boot'): Action =>
     convert(machines, (machines) => ({ kind: 'power', action, machines }));
   return {
-    reboot: doc('Shuts machines down in order, boots them, and waits until they are ready.', power('reboot')),
-    crash: doc("Cuts machines' power.", power('crash')),
-    boot: doc('Boots machines that are off, and waits until they are ready.', power('boot')),
+    reboot: doc('Reboots the machines that it names. In a state, write `reboot: true`.', power('reboot')),
+    crash: doc('Cuts the power of the machines that it names.', power('crash')),
+    boot: doc('Boots the machines that it names, if they are off.', power('boot')),
   };
 }
 
 const LAB_ACTIONS = {
-  barrier: doc('Waits until `count` parties have reached the barrier of this name.', barrier),
-  partition: doc('Cuts two groups of machines off from each other.', partition),
-  impair: doc('Worsens what the machine sends.', impair),
-  link: doc("Takes the machine's link down, or brings it up.", link),
-  heal: doc('Ends every fault.', heal),
+  barrier: doc('Waits for other parties: `{ name: go, count: 3 }`.', barrier),
+  partition: doc('Cuts two sides off from each other: `[a, [b, c]]` or `{ from, to, one-way }`.', partition),
+  impair: doc('Worsens what the machine sends: `{ loss, delay, jitter, rate, network, interface }`.', impair),
+  link: doc("Takes the machine's links `down`, or brings them `up`. In full: `{ state, network, interface }`.", link),
+  heal: doc('Ends every fault. Write `heal` alone, or `heal: true`.', heal),
 };
 
 const places = doc(
-  'Machines, roles or streams. A step runs on all of them at once.',
+  'The machines, roles or streams on which the step runs.',
   oneOrMore(reference('machine', 'role', 'stream'), { filled: true }),
 );
 

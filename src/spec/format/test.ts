@@ -9,7 +9,17 @@ import { assignments } from './params.ts';
 import { readRequirement } from './requirement.ts';
 import { testSteps } from './step.ts';
 import { streams } from './stream.ts';
-import { declared, file, flag, machineOrRole, matching, reference, timeout, variableName } from './values.ts';
+import {
+  declared,
+  description,
+  file,
+  flag,
+  machineOrRole,
+  matching,
+  reference,
+  timeout,
+  variableName,
+} from './values.ts';
 
 const LABEL_RULE = 'Filters must be able to name it: use letters, digits, "_" and "-".';
 const label = matching("part of a test's name", /^@?[\p{L}\p{M}\p{N}_-]+(\.[\p{L}\p{M}\p{N}_-]+)*$/u, LABEL_RULE);
@@ -72,28 +82,37 @@ const axisOrInclude: Shape<AxisDecl[]> = either(
 );
 
 const BODY = {
-  description: text,
-  include: doc('YAML files whose keys apply as if they stood here, before the others.', oneOrMore(included(variant))),
-  module: doc('A TypeScript, JavaScript or Python file that holds the test. It runs after the steps.', file),
-  steps: testSteps,
-  params: doc('Text, as typed. `key+` appends, `key<` prepends and `key~` sets what is not yet set.', assignments),
-  when: doc('Parameters for the tests that a filter matches; "!filter" for the others.', mapOf(text, assignments)),
+  description,
+  include: doc('YAML files with more of these keys, which apply first.', oneOrMore(included(variant))),
+  module: doc('A TypeScript, JavaScript or Python file that runs after the steps.', file),
+  steps: doc('What the test does.', testSteps),
+  params: doc("Parameters, on top of the lab's.", assignments),
+  when: doc(
+    "`{ FILTER: { key: value } }` sets parameters for the tests that match, and `'!FILTER'` for the others.",
+    mapOf(text, assignments),
+  ),
   states: doc(
-    'The state that each role or machine starts from. Default: freshly started.',
+    'The state that each machine or role starts from, such as `{ server: serving }`. Default: a fresh machine.',
     mapOf(machineOrRole, reference('state')),
   ),
   saves: doc(
-    'The state under which each role or machine is saved when the test passes.',
+    'The states to save when the test passes, such as `{ client: joined }`.',
     mapOf(machineOrRole, declared('state')),
   ),
-  machines: doc('Changes to machines, by role or name.', mapOf(machineOrRole, machineOverride)),
-  streams,
+  machines: doc(
+    'Changes to machines or roles, such as `{ server: { kind: vm } }`.',
+    mapOf(machineOrRole, machineOverride),
+  ),
+  streams: doc("Streams, on top of the lab's.", streams),
   collect,
-  requires: doc('kvm, amd64, arm64, cpus>=N or memory>=SIZE. Without it the test is skipped.', oneOrMore(requirement)),
-  timeout,
-  only: doc('Keeps only the tests that match.', filter),
+  requires: doc(
+    'The test is skipped on an engine that lacks these: `kvm`, `amd64`, `arm64`, `cpus>=4` or `memory>=8G`.',
+    oneOrMore(requirement),
+  ),
+  timeout: doc('How long the test may take. Default: 5m.', timeout),
+  only: doc('Keeps only the tests that match this filter, or any in a list.', filter),
   no: doc('Drops the tests that match.', filter),
-  variants: doc('A list of axes, each a map of labels. The tests are their product.', axes),
+  variants: doc('A list of axes. The tests are their product.', axes),
 };
 
 function toBody(fields: Fields<typeof BODY>): TestBody {
@@ -139,7 +158,7 @@ const test = convert(
   forms({
     map: record('a test', {
       ...BODY,
-      listed: doc('false: it runs only nested in another test, or when a filter names it.', flag),
+      listed: doc('With `false`, the test runs only nested in another, or when a filter names it.', flag),
     }),
     text: convert(file, (module) => ({ module })),
     list: convert(testSteps, (steps) => ({ steps })),

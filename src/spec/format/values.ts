@@ -7,7 +7,7 @@ import { closest } from '../../util/problems.ts';
 import { parseBoolean, parseDuration, parseInteger, parseSize } from '../../util/units.ts';
 import type { Context, NameKind } from '../reader/context.ts';
 import { isEmpty } from '../reader/nodes.ts';
-import { convert, forms, listOf, mismatch, named, type Shape, scalar, text, verbatim } from '../reader/shapes.ts';
+import { convert, doc, forms, listOf, mismatch, named, type Shape, scalar, text, verbatim } from '../reader/shapes.ts';
 
 export const flag = scalar('true or false', parseBoolean, {
   enum: [true, false, 'true', 'false', 'yes', 'no', 'on', 'off'],
@@ -23,6 +23,8 @@ export const port = integer(1, 65_535);
 export function quantity(expects: string, parse: (text: string) => number): Shape<number> {
   return scalar(expects, parse, { type: ['string', 'number'], pattern: '^[\\d.]' });
 }
+
+export const description = doc('Text for the reader.', text);
 
 export const duration = quantity('a duration', parseDuration);
 

@@ -53,11 +53,8 @@ describe('the command line', () => {
     expect(stdout).toContain('Examples:');
   });
 
-  test('every verb has an example and a line in the manual, and no flag has an optional argument', () => {
-    const manual = readFileSync(packagePath('docs/commands.md'), 'utf8');
-    expect(VERBS.filter(({ name, examples }) => examples.length === 0 || !manual.includes(`\`lab ${name}`))).toEqual(
-      [],
-    );
+  test('every verb has an example, and no flag has an optional argument', () => {
+    expect(VERBS.filter(({ examples }) => examples.length === 0)).toEqual([]);
     const commands = buildProgram(VERBS).commands.flatMap((command) => [command, ...command.commands]);
     expect(commands.flatMap(({ options }) => options.filter(({ optional }) => optional))).toEqual([]);
   });

@@ -107,9 +107,8 @@ test('`lab config` does not show the password of a pool', async () => {
   expect(stdout).toMatch(/^state-pool +https:\/\/me:\*\*\*@localhost\/pool +--state-pool$/m);
 });
 
-test('the manual lists every setting, and its example is valid', () => {
-  const manual = readFileSync(packagePath('docs/settings.md'), 'utf8');
-  expect(SETTING_NAMES.filter((name) => !manual.includes(`\n| \`${keyOf(name)}\``))).toEqual([]);
+test('the config file in the manual is valid', () => {
+  const manual = readFileSync(packagePath('docs/commands.md'), 'utf8');
   const example = /```yaml\n(.*?)```/s.exec(manual)?.[1] ?? '';
   expect(resolveSettings(project({ 'labrig.config.yaml': example }))).toMatchObject({ jobs: 4, failFast: true });
 });

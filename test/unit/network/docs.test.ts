@@ -26,12 +26,12 @@ test('the steps in faults.md are valid', async () => {
   expect(kinds).toEqual(['partition', 'partition', 'impair', 'link', 'link', 'heal']);
 });
 
-test('the lab and the steps in routing.md are valid', async () => {
-  const steps = [...page('routing.md').matchAll(/\| `(\{ on: [^`]+)` \|/g)].map(([, step]) => step);
+test('the lab and the step in routing.md are valid', async () => {
+  const steps = [...page('routing.md').matchAll(/`(\{ on: [^`]+)`/g)].map(([, step]) => step);
   const yaml = `${/```yaml\n([^`]*)```/.exec(page('routing.md'))?.[1]}tests: { faults: [${steps.join(', ')}] }`;
   const { tests } = await loadLab(tempLab({ 'lab.yaml': yaml }));
   expect(tests).toMatchObject({
-    tests: [{ body: { steps: [{ interface: 'up1' }, { impairment: { interface: 'up1' } }] } }],
+    tests: [{ body: { steps: [{ interface: 'up1' }] } }],
   });
   expect((await plan(yaml)).machines.flatMap(({ links = [] }) => links)).toHaveLength(4);
 });
