@@ -1,4 +1,4 @@
-import { readFileSync } from 'node:fs';
+import { readdirSync, readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { renewedFiles } from '../../scripts/reference.ts';
 import { labJsonSchema } from '../../src/spec/json-schema.ts';
@@ -11,13 +11,15 @@ test.each([...files.keys()])('%s is current', (path) => {
   expect(readFileSync(packagePath(path), 'utf8'), remedy).toBe(files.get(path));
 });
 
-test('the reference names every key of the schema, also those that have no row of their own', () => {
+test('the manual names every key of the schema, also those that have no row of their own', () => {
   const keys = new Set<string>();
   JSON.stringify(labJsonSchema(), (key, value) => {
     if (key === 'properties') for (const name of Object.keys(value)) keys.add(name);
     return value;
   });
-  const pages = [...files].filter(([path]) => path.endsWith('.md')).map(([, text]) => text);
+  const pages = readdirSync(packagePath('docs'))
+    .filter((name) => name.endsWith('.md'))
+    .map((name) => readFileSync(packagePath('docs', name), 'utf8'));
   const code = pages.join('\n').match(/```.*?```|`[^`\n]+`/gs) ?? [];
   const named = new Set(code.join(' ').match(/[\w$-]+/g));
   expect([...keys].filter((key) => !named.has(key))).toEqual([]);
