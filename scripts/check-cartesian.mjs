@@ -1,5 +1,10 @@
 // Compares labrig's reading of Cartesian configs with results recorded from avocado-vt's parser.
-// FOLDER holds cases.jsonl, corpus.tar.gz, expected.tsv and trailer.cfg; docs/cartesian.md describes them.
+// The real configs are under the GPL, so FOLDER is not part of this project. It holds:
+//   cases.jsonl    for each case an `id`, an `input` and the `files` that it includes, with the expected `dicts` or `error`
+//   corpus.tar.gz  real configs
+//   expected.tsv   for each of those: whether trailer.cfg is read after it, the count, and the SHA-256 of its
+//                  JSON lines with sorted keys
+//   trailer.cfg
 import { execFileSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';

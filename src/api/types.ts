@@ -9,12 +9,16 @@ export type LabInput = string | URL | Readonly<Record<string, unknown>>;
 export interface CommonOptions {
   /** Where the lab, the project's config file and relative paths are looked for. Default: the working directory. */
   cwd?: string | undefined;
+  /** Stops the work and removes the machines. */
   signal?: AbortSignal | undefined;
   /** Gets the events that events.jsonl would hold, as they happen. If it throws, the work stops with that error. */
   onEvent?: ((event: LabEvent) => void) | undefined;
 }
 
-/** Each setting has the name of its flag, in camel case, and beats the config files and variables as a flag does. */
+/**
+ * Each setting has the name of its flag, in camel case, and beats the config files and variables as a flag does.
+ * `watch` and `reporter` count only when they are given here.
+ */
 export interface JobOptions extends CommonOptions, Omit<SettingOptions, 'detach' | 'dryRun' | 'reporter'> {
   lab: LabInput;
   /** Narrows what `only` and `no` select. Ids stay as they are. */
@@ -24,7 +28,7 @@ export interface JobOptions extends CommonOptions, Omit<SettingOptions, 'detach'
 }
 
 export interface Job {
-  /** What `lab up` would exit with. */
+  /** What `lab up` would exit with, or 130 after an abort. */
   exitStatus: number;
   /** The job's folder of results. */
   dir: string;

@@ -7,6 +7,10 @@ export const EVENTS_VERSION = 1;
 
 export type TestStatus = 'PASS' | 'FAIL' | 'ERROR' | 'SKIP' | 'CANCEL' | 'WARN' | 'INTERRUPTED';
 
+/**
+ * A test's `requires` are checked while it is `triaging`, and its machines are restored and pinged while it is
+ * `preparing`. It is `ready` until its turn, and its time-out counts from `started`. One that is `discarded` is a SKIP.
+ */
 export type TaskStage =
   | 'requested'
   | 'triaging'

@@ -12,11 +12,15 @@ const UNKNOWN = '<unknown>';
 
 /** One entry of `tests` in results.json. Times are in seconds. */
 export interface TestResult {
+  /** `<place in the list>-<name>` */
   id: string;
   name: string;
+  /** The name with its hidden labels. */
   full_name: string;
   status: TestStatus;
+  /** `<unknown>` where there is none. */
   fail_reason: string;
+  /** Always empty. */
   tags: Record<string, string[]>;
   whiteboard: string;
   logdir: string;
@@ -29,6 +33,7 @@ export interface TestResult {
   actual_time_start: number;
   actual_time_end: number;
   attempts: number;
+  /** It passed on a retry. */
   flaky: boolean;
 }
 
@@ -37,13 +42,16 @@ export interface JobResults {
   version: number;
   job_id: string;
   lab: string;
+  /** The path of job.log. */
   debuglog: string;
+  /** In ISO 8601. */
   start: string;
   /** The sum of the tests' times. */
   time: number;
   wall_time: number;
   /** Null for a job that was killed. */
   exit_status: number | null;
+  /** Only with `--shard`. Its `total` counts the tests of all shards. */
   shard?: { index: number; count: number; total: number };
   total: number;
   pass: number;
@@ -53,6 +61,7 @@ export interface JobResults {
   cancel: number;
   warn: number;
   interrupt: number;
+  /** In list order. */
   tests: TestResult[];
 }
 

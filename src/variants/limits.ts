@@ -1,4 +1,4 @@
-// docs/variants.md states these. Each turns a stack overflow, a hang or an exhausted heap into a located error.
+// Each of these turns a stack overflow, a hang or an exhausted heap into a located error.
 
 /** Variants, conditions and includes inside one another. */
 export const MAX_NESTING = 100;

@@ -13,7 +13,7 @@ async function copiesOf(name: string): Promise<unknown[]> {
 
 describe('the examples of the manual, in a project that depends on the built package', () => {
   const manual = readFileSync(packagePath('docs/embedding.md'), 'utf8');
-  const [job = '', start = '', suite = ''] = [...manual.matchAll(/```js\n(.*?)```/gs)].map(([, code]) => code);
+  const [suite = '', start = '', job = ''] = [...manual.matchAll(/```js\n(.*?)```/gs)].map(([, code]) => code);
   const concurrent = `
     test.concurrent.for(['a', 'b'])('%s has machines of its own', async (name, { lab, expect }) => {
       expect(await lab.roles.client.session.cmd(\`mkdir -p /mine; touch /mine/\${name}; sleep 0.5; ls /mine\`)).toBe(\`\${name}\\n\`);

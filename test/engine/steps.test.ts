@@ -1,7 +1,6 @@
-import { readFileSync } from 'node:fs';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { packagePath } from '../../src/util/package-root.ts';
 import { tempLab } from '../support/cli.ts';
+import { asTestModule, examplesIn } from '../support/doc-blocks.ts';
 import { forgetLab } from '../support/job.ts';
 import { labUp, type TestResults } from '../support/job-results.ts';
 
@@ -92,19 +91,17 @@ describe('steps', () => {
   });
 });
 
-function examples(page: string, language: string): string[] {
-  const text = readFileSync(packagePath('docs', page), 'utf8');
-  return [...text.matchAll(new RegExp(`^\`\`\`${language}\\n(.*?)^\`\`\``, 'gms'))].map(([, code = '']) => code);
-}
-
 describe('the examples in the manual pass:', () => {
-  test.each(examples('steps.md', 'yaml').map((yaml, index) => [index + 1, yaml]))('steps %i', async (_index, yaml) => {
-    const job = await labUp(tempLab({ 'lab.yaml': yaml }));
-    expect([job.status, job.verdicts().length], job.trouble).toEqual([0, 1]);
-  });
+  test.each(examplesIn('steps.md', 'yaml').map((yaml, index) => [index + 1, yaml]))(
+    'steps %i',
+    async (_index, yaml) => {
+      const job = await labUp(tempLab({ 'lab.yaml': yaml }));
+      expect([job.status, job.verdicts().length], job.trouble).toEqual([0, 1]);
+    },
+  );
 
   test('streams and barriers', async () => {
-    const modules = [...examples('streams.md', 'ts'), ...examples('barriers.md', 'ts')];
+    const modules = examplesIn('streams.md', 'ts').map((code) => asTestModule(code));
     const files = Object.fromEntries(modules.map((code, index) => [`example${index}.ts`, code]));
     const tests = Object.keys(files).map((file) => `${file.replace('.ts', '')}: ${file}`);
     const probe = `probe: { listed: false, steps: ['curl "http://server:$port"'] }`;

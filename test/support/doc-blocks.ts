@@ -38,3 +38,11 @@ export function examplesIn(name: string, language: string): string[] {
 export function proseOf(page: string): string {
   return readFileSync(packagePath(page), 'utf8').replace(FENCED, '');
 }
+
+/** A block without imports or exports is the body of a test, which may use `assert`, `t` and the `machines` named. */
+export function asTestModule(code: string, machines: string[] = []): string {
+  if (/^(import|export) /m.test(code)) return code;
+  const imports = "import assert from 'node:assert/strict'; import type { TestContext } from 'labrig';";
+  // All on the first line, so that errors keep their line numbers.
+  return `${imports} export default async function (t: TestContext) { const { ${machines} } = t.machines; { ${code} } }`;
+}

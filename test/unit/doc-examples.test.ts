@@ -15,7 +15,7 @@ import { packagePath } from '../../src/util/package-root.ts';
 import { type Problem, SpecError } from '../../src/util/problems.ts';
 import { readConfig } from '../../src/variants/cfg/read.ts';
 import { mustRun, spawnProgram, tempDir, tempLab } from '../support/cli.ts';
-import { type Block, blocksIn, PAGES, proseOf } from '../support/doc-blocks.ts';
+import { asTestModule, type Block, blocksIn, PAGES, proseOf } from '../support/doc-blocks.ts';
 
 const BLOCKS = PAGES.flatMap(blocksIn);
 const fitsSchema = new Ajv({ strict: false }).compile(labJsonSchema());
@@ -128,17 +128,16 @@ const CHECKS: Record<string, (code: string) => unknown> = {
 
 const isTyped = ({ language }: Block): boolean => language === 'ts' || language === 'js';
 
-/** A block without imports or exports is part of a test's body. It may use `t`, and the machines of its page's labs. */
+/** The body of a test may use the machines and roles of its page's labs by name. */
 function asModule({ page, code, language }: Block): string {
-  if (language === 'js' || /^(import|export) /m.test(code)) return code;
+  if (language === 'js') return code;
   const labs = BLOCKS.filter((block) => block.page === page && block.language === 'yaml');
   const names = labs.flatMap((block) => {
     const { machines = [], roles = {} } = yamlOf(block.code) ?? {};
     return [...(Array.isArray(machines) ? machines : Object.keys(machines)), ...Object.keys(roles)];
   });
-  const machines = [...new Set(names)].filter((name) => /^\w+$/.test(name)).map((name) => `${name}: Machine`);
-  const imports = "import assert from 'node:assert/strict'; import type { Machine, TestContext } from 'labrig';";
-  return `${imports} export default async function (t: TestContext, ${machines}) { { ${code} } }`;
+  const identifiers = [...new Set(names)].filter((name) => /^\w+$/.test(name));
+  return asTestModule(code, identifiers);
 }
 
 /** One run of the compiler for all, with the options of a user's strict project. Gives its errors, at their pages' lines. */

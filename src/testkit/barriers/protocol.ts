@@ -1,4 +1,4 @@
-/** The barrier protocol: one request line, one answer line. docs/barriers.md describes it. */
+/** The barrier protocol: one request line, one answer line. docs/streams.md describes it. */
 import { messageOf } from '../../util/errors.ts';
 import { parseDuration } from '../../util/units.ts';
 import { type Arrival, BarrierError, type BarrierErrorCode } from './hub.ts';

@@ -23,8 +23,9 @@ export interface TestParams {
 export interface RunOptions {
   /** Kills the command in the machine and throws; the session stays usable. Default: the test's own time-out. */
   timeout?: Duration;
+  /** Default: empty. */
   stdin?: string | Uint8Array;
-  /** Keeps the command and its output out of the test's log. */
+  /** Keeps the command and its output out of the test's log, which otherwise gets the first 256 KiB. */
   quiet?: boolean;
 }
 
@@ -39,14 +40,19 @@ export interface CommandResult {
 export interface ProcessOptions {
   env?: Record<string, string>;
   cwd?: string;
+  /** A name, a number or USER:GROUP. Default: the machine's user. */
   user?: string;
 }
 
 /** One lasting shell: its directory and variables persist, and its commands run in order. */
 export interface Session {
   run(command: Command, options?: RunOptions): Promise<CommandResult>;
-  /** Gives stdout, and throws on a status other than 0. */
+  /**
+   * Gives stdout, untrimmed. A status other than 0 throws an error with `status`, `stdout` and `stderr`.
+   * An output of more than 64 MiB throws too.
+   */
   cmd(command: Command, options?: RunOptions): Promise<string>;
+  /** Sessions also close when the test ends. */
   close(): Promise<void>;
 }
 
@@ -83,6 +89,7 @@ export interface MachineProcess {
   wait(options?: WaitOptions): Promise<ProcessExit>;
 }
 
+/** These act as root and follow links. What they create belongs to the image's user. Errors have codes such as ENOENT. */
 export interface MachineFiles {
   exists(path: string): Promise<boolean>;
   isFile(path: string): Promise<boolean>;
@@ -99,6 +106,10 @@ export interface MachineFiles {
   hash(path: string, algorithm?: 'md5' | 'sha1' | 'sha256' | 'sha512'): Promise<string>;
 }
 
+/**
+ * A call to a machine that is off, booting or dead rejects at once, with the code ERR_LAB_MACHINE_DOWN. Only waits last
+ * through a reboot. A call that times out rejects with the code ETIMEDOUT.
+ */
 export interface Machine {
   readonly name: string;
   readonly kind: 'container' | 'vm';
@@ -106,37 +117,49 @@ export interface Machine {
   readonly ip: string;
   /** The addresses that it has now. */
   addresses(): Promise<string[]>;
-  /** `key_<role>` and `key_<machine>` override `key`. */
+  /** `key_<role>` overrides `key`, and `key_<machine>` overrides both. */
   readonly params: TestParams;
   readonly session: Session;
   readonly files: MachineFiles;
   readonly remote: Remote;
+  /** Gives another shell, whose commands run beside those of `session`. */
   openSession(options?: ProcessOptions): Promise<Session>;
   spawn(command: Command, options?: SpawnOptions): Promise<MachineProcess>;
-  /** Starts a service as a state's `start` step does: it runs again after a reboot, and after a restore of a state. */
+  /**
+   * Starts a service as a state's `start` step does: it runs again after a reboot, and after a restore of a state.
+   * For `ready: { log }`, only the lines printed since this start count.
+   */
   startService(
     command: Command,
     options?: { ready?: { port: number } | { command: Command } | { log: string } } & WaitOptions,
   ): Promise<void>;
-  /** Repeats a command until its status is 0 and gives its stdout, or a function until it gives something truthy. */
+  /** Repeats a command, in a subshell of `session`, until its status is 0. Gives its stdout. */
   waitUntil(command: Command, options?: WaitOptions): Promise<string>;
+  /** Repeats a function until it gives something truthy, and gives that. One that throws is tried again. */
   waitUntil<T>(condition: () => T | Promise<T>, options?: WaitOptions): Promise<NonNullable<T>>;
   /** Waits until a TCP port is listened on, without connecting to it. */
   waitForPort(port: number, options?: WaitOptions): Promise<void>;
   /**
-   * Copies a file or a folder, whose relative path starts at the test's module. A folder's contents go into `to`.
-   * A file becomes `to`, or goes into it if that is a folder or ends with a slash.
+   * Copies a file or a folder, which is looked for beside the test's module and then beside the lab file.
+   * A folder's contents go into `to`. A file becomes `to`, or goes into it if that is a folder or ends with a slash.
+   * Modes and links are kept.
    */
   upload(from: string, to: string): Promise<void>;
-  /** The reverse. `to` starts at the test's `outputDir`, which is also the default. Gives the path written. */
+  /**
+   * The reverse. `to` starts at the test's `outputDir`, which is also the default. Gives the path written.
+   * Set-id bits are dropped, and folders stay writable. A single file that does not arrive whole replaces nothing.
+   * A link that a download left, known by its date of 9 September 2001, is replaced. Your own links in `to` are followed.
+   */
   download(from: string, to?: string): Promise<string>;
+  /** Afterwards `session` has a new shell and `remote` a new interpreter. The same goes for `start` and `restore`. */
   reboot(): Promise<void>;
   /** Cuts the power. */
   crash(): Promise<void>;
   start(): Promise<void>;
+  /** Calls that are made meanwhile wait for `resume`. */
   pause(): Promise<void>;
   resume(): Promise<void>;
-  /** Takes a snapshot that lasts until the test ends. */
+  /** Takes a snapshot that lasts until the test ends: a VM's memory and disk, or a container's own files. */
   save(name?: string): Promise<void>;
   restore(name?: string): Promise<void>;
   /** Writes a VM's screen as a PNG in the test's `outputDir`, and gives the path. */
@@ -160,7 +183,7 @@ export interface TestBasics {
   readonly machine: Machine;
   /** A folder that is kept with the results. */
   readonly outputDir: string;
-  /** Aborts on a time-out or an interruption. */
+  /** Aborts when the test is over, however it ended. */
   readonly signal: AbortSignal;
   /** Free text that is kept with the results. */
   whiteboard: string;

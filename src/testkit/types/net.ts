@@ -63,7 +63,7 @@ export interface ImpairOptions extends InterfaceOptions {
   delay?: Duration;
   /** The delay varies evenly by this much either way. */
   jitter?: Duration;
-  /** `10mbit`, or bits a second. */
+  /** `10mbit`, or bits a second. Whole frames count. */
   rate?: string | number;
 }
 

@@ -1,5 +1,8 @@
 export interface RemoteOptions {
-  /** For each call. Default: two minutes. */
+  /**
+   * For each call. Default: two minutes. A call that times out is stopped by killing its interpreter. An interpreter
+   * that holds objects or other calls is spared if it still answers, and the late call then runs on.
+   */
   timeout?: number | string;
 }
 
@@ -48,7 +51,11 @@ export interface RemoteMember extends PromiseLike<unknown> {
 
 export type UntypedRemoteObject = Record<string, RemoteMember>;
 
-/** Calls into one language's interpreter. A module is a built-in or installed one's name, or a path in the machine. */
+/**
+ * Calls into one language's interpreter. A module is a built-in or installed one's name, or a path in the machine.
+ * An error keeps its name, `code` and other fields, and its `remoteStack` has the remote frames alone.
+ * Both outputs of the interpreter's child processes arrive as the test's stdout.
+ */
 export interface RemoteModules {
   /** `name` may have dots: `promises.readdir`. */
   call<Result = unknown>(module: string, name: string, ...args: unknown[]): Promise<Result>;
@@ -60,6 +67,7 @@ export interface RemoteModules {
   ready(): Promise<void>;
 }
 
+/** Calling a class makes an instance, and a coroutine is run to its end. */
 export interface RemotePython extends RemoteModules {
   /** Keyword arguments, to be passed last: `call('json', 'dumps', value, python.keywords({ indent: 2 }))`. */
   keywords(values: Record<string, unknown>): unknown;
@@ -71,7 +79,11 @@ export interface Remote extends RemoteModules {
     f: (...args: Args) => Result,
     options?: RemoteOptions,
   ): (...args: Args) => Promise<Awaited<Result>>;
-  /** Runs a TypeScript, JavaScript, Python or shell file of the host, relative to the test's module. */
+  /**
+   * Runs a TypeScript, JavaScript, Python or shell file of the host, from beside the test's module or the lab file.
+   * Constants reach it as data, and are never pasted into its code. It throws what the script throws, or an error with
+   * the `status` of an exit other than 0.
+   */
   control(file: string, constants?: Record<string, unknown>, options?: RemoteOptions): Promise<ControlResult>;
   readonly python: RemotePython;
   /** The same interpreters with another time-out. */

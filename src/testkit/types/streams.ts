@@ -8,7 +8,11 @@ export interface BarrierOptions<Value> {
   value?: Value;
 }
 
-/** Waits until `count` parties have arrived at `name`, and gives the values that they brought, in order of arrival. */
+/**
+ * Waits until `count` parties have arrived at `name`, and gives the values that they brought, in order of arrival.
+ * It rejects with the code ERR_LAB_BARRIER_TIMEOUT when any party's time-out passes, ERR_LAB_BARRIER_BROKEN when a task
+ * has failed, and ERR_LAB_BARRIER_USAGE when `count` is not that of the parties who already wait.
+ */
 export type Barrier = <Value = string>(
   name: string,
   count: number,
@@ -24,7 +28,7 @@ export interface TaskContext {
   barrier: Barrier;
 }
 
-/** A test of the lab, as `streams.resolve` found it. */
+/** A test of the lab, as `streams.resolve` found it. If it has only one machine, its roles name the stream that it runs on. */
 export interface NestedTest {
   readonly kind: 'test';
   readonly name: string;
@@ -45,7 +49,7 @@ export interface WorkOptions {
   mayFail?: boolean;
   /** As `mayFail`, and passing is a FAIL. */
   mustFail?: boolean;
-  /** Holds each part back until all are ready, then starts them together. */
+  /** Holds each part back until all are ready, then starts them together. A part that cannot get ready fails alone. */
   synchronized?: boolean;
 }
 
@@ -88,6 +92,7 @@ export interface Task<Value = unknown> {
 }
 
 export interface StreamWaitOptions {
+  /** Only waits, and does not throw for failed tasks. */
   ignoreErrors?: boolean;
 }
 
@@ -95,6 +100,7 @@ export interface StreamWaitOptions {
 export interface Stream extends Iterable<Stream> {
   readonly name: string;
   readonly names: readonly string[];
+  /** Counts streams whether or not they have started, which they do on first use. */
   readonly size: number;
   /** No task has failed here so far, other than as expected. */
   readonly success: boolean;
@@ -109,9 +115,9 @@ export type StreamDeclaration = string | Record<string, unknown>;
 
 /** Every stream of the test: its machines, then those declared. */
 export interface Streams extends Stream {
-  /** By the name of a machine, role or stream, or by index. */
+  /** By the name of a machine, role or stream, or by index. An unknown name throws, unless a stream is named `default`. */
   get(nameOrIndex: string | number): Stream;
-  /** By names, indexes, patterns (`client*`, a RegExp) and ranges (`'1:3'`, without its end). */
+  /** By names, indexes, patterns (`client*`, a RegExp) and ranges (`'1:3'`, without its end). Throws if none fits. */
   select(which: string | RegExp | readonly (string | number | RegExp)[]): Stream;
   /** By a range of indexes, as for `Array.slice`. */
   select(start: number, end?: number): Stream;

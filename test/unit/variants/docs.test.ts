@@ -12,7 +12,7 @@ test.each(['variants.md', 'cartesian.md', 'from-avocado-i2n.md'])(
       'lab.yaml': block('yaml'),
       'example.cfg': block('cfg'),
       'groups.cfg': block('cfg'),
-      'tests/fetch.ts': block('ts'),
+      'tests/fetch.py': '',
     });
     const examples = block('console').split('$ lab ').slice(1);
     expect(examples).not.toEqual([]);
