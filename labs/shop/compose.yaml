@@ -1,7 +1,7 @@
 # An ordinary stack. `BASE=debian:13 docker compose up` runs it too, on http://localhost:8080/items.
 x-build: &build
   context: .
-  args: { BASE: '${BASE:-labrig/base:trixie}' }
+  args: { BASE: "${BASE:-labrig/base:trixie}" }
 
 x-database: &database
   PGHOST: db
@@ -11,7 +11,7 @@ x-database: &database
 services:
   proxy:
     build: { <<: *build, target: proxy }
-    ports: ['8080:80']
+    ports: ["8080:80"]
     volumes:
       - ./proxy:/etc/nginx/sites-enabled:ro
     networks: [front]

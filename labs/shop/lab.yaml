@@ -36,4 +36,4 @@ tests:
       - partition: [app, db]
       - { on: client, run: 'curl -sS -w "%{http_code}" http://proxy/items | grep -x 503' }
       - heal
-      - { on: client, wait: { command: 'curl -fsS http://proxy/items | grep -x apple' } }
+      - { on: client, wait: { command: "curl -fsS http://proxy/items | grep -x apple" } }
