@@ -78,13 +78,15 @@ tests:
 });
 
 test('with one job, the next lab is prepared while a test runs, and tests still run in order', async () => {
-  const dir = tempLab({ 'lab.yaml': `machines: [a]\ntests: { t: ['test ! -e /dirt && touch /dirt'] }` });
-  const job = await runJob(dir, ['up', '--jobs', '1', '--repeat', '3']);
-  expect(job.verdicts(), job.trouble).toEqual(['t PASS', 't PASS', 't PASS']);
+  // A lab of containers gets its spare copy only once the job has lasted 3 s.
+  const clean = 'test ! -e /dirt && touch /dirt';
+  const dir = tempLab({ 'lab.yaml': `machines: [a]\ntests: { a: [${clean}, sleep 3.5], b: [${clean}], c: [${clean}] }` });
+  const job = await runJob(dir, ['up', '--jobs', '1']);
+  expect(job.verdicts(), job.trouble).toEqual(['a PASS', 'b PASS', 'c PASS']);
   const story = job.of('test-stage').map(({ test, stage }) => `${test} ${stage}`);
-  expect(story.indexOf('2-t preparing')).toBeLessThan(story.indexOf('1-t finished'));
+  expect(story.indexOf('2-b preparing')).toBeLessThan(story.indexOf('1-a finished'));
   const runs = story.filter((line) => /started|finished/.test(line));
-  expect(runs).toEqual([1, 2, 3].flatMap((n) => [`${n}-t started`, `${n}-t finished`]));
+  expect(runs).toEqual(['1-a', '2-b', '3-c'].flatMap((id) => [`${id} started`, `${id} finished`]));
 });
 
 test('--fail-fast skips the rest, and --keep-on-failure leaves the failed lab', async () => {

@@ -12,7 +12,7 @@ import { resolveSettings } from '../../src/settings/resolve.ts';
 import { loadLab } from '../../src/spec/load.ts';
 import { tempDir } from './cli.ts';
 
-async function openTestSite() {
+export async function openTestContext() {
   const events: EventBody[] = [];
   const signal = new AbortController().signal;
   setMaxListeners(0, signal);
@@ -24,7 +24,7 @@ async function openTestSite() {
 export async function startTestLab(yaml: string, { dir = tempDir(), keepable = false } = {}) {
   writeFileSync(join(dir, 'lab.yaml'), yaml);
   const spec = await loadLab(dir, {});
-  const { context, events } = await openTestSite();
+  const { context, events } = await openTestContext();
   const lab = await openLab(context, { name: spec.name, layout: planLayout(spec), keepable });
   const closeLab = lab.close.bind(lab);
   const close = async () => {
@@ -47,7 +47,7 @@ export async function startTestLab(yaml: string, { dir = tempDir(), keepable = f
 export async function joinTestLab(yaml: string, { dir = tempDir() } = {}) {
   const first = await startTestLab(yaml, { dir, keepable: true });
   await first.detach().finally(() => first.close());
-  const { context } = await openTestSite();
+  const { context } = await openTestContext();
   const lab = await joinLab(context, first.id);
   const leave = lab.close.bind(lab);
   const close = async () => {
