@@ -144,6 +144,7 @@ async function commonFingerprint(
     image: image.id,
     ...whereSet({ env, command, sysctls, router, user, workdir, stdin, after, restart }),
     ...whereSet({ tmpfs: spec.tmpfs, 'shm-size': spec.shmSizeBytes, ulimits: spec.ulimits }),
+    ...whereSet({ dns: spec.dns, hosts: spec.hosts }),
     ...whereSet({ 'stop-signal': spec.stopSignal, 'stop-timeout': spec.stopTimeoutMs }),
     // An empty one differs from none.
     ...(entrypoint !== undefined && { entrypoint: JSON.stringify(entrypoint) }),

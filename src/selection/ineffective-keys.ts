@@ -10,13 +10,11 @@ const WITHOUT_EFFECT: Record<MachineKind, Keys> = {
     initrd: 'initrd',
     append: 'append',
     diskSizeBytes: 'disk-size',
-    disks: 'disks',
     firmware: 'firmware',
     diskBus: 'disk-bus',
     nicModel: 'nic-model',
     login: 'login',
     shell: 'shell',
-    bootTimeoutMs: 'boot-timeout',
   },
   vm: { capabilities: 'capabilities', privileged: 'privileged' },
 };

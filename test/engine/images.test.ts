@@ -145,7 +145,11 @@ describe('build', () => {
     const isRunning = async () => (await spawnProgram('pgrep', ['-f', name]).done).status === 0;
     await expect
       .poll(() => run.events.at(-1), { timeout: 120_000 })
-      .toMatchObject({ type: 'work-progress', text: name });
+      .toMatchObject({
+        type: 'work-progress',
+        text: expect.stringMatching(/^step/),
+        output: expect.stringContaining(name),
+      });
     expect(await isRunning()).toBe(true);
     stop.abort(new Error('interrupted'));
     await expect(building).rejects.toThrow('interrupted');

@@ -80,7 +80,9 @@ tests:
 test('with one job, the next lab is prepared while a test runs, and tests still run in order', async () => {
   // A lab of containers gets its spare copy only once the job has lasted 3 s.
   const clean = 'test ! -e /dirt && touch /dirt';
-  const dir = tempLab({ 'lab.yaml': `machines: [a]\ntests: { a: [${clean}, sleep 3.5], b: [${clean}], c: [${clean}] }` });
+  const dir = tempLab({
+    'lab.yaml': `machines: [a]\ntests: { a: [${clean}, sleep 3.5], b: [${clean}], c: [${clean}] }`,
+  });
   const job = await runJob(dir, ['up', '--jobs', '1']);
   expect(job.verdicts(), job.trouble).toEqual(['a PASS', 'b PASS', 'c PASS']);
   const story = job.of('test-stage').map(({ test, stage }) => `${test} ${stage}`);

@@ -18,7 +18,6 @@ export const RESOLVER_KEYS = {
 
 /** A machine's names and routes. A test cannot change them, as they are part of the lab's layout. */
 export const NETWORK_KEYS = {
-  ...RESOLVER_KEYS,
   hostname: doc("A host name, which the other machines resolve too. Default: the machine's name.", kernelName),
   aliases: doc('More names by which the other machines reach it.', oneOrMore(dnsName)),
   routes: doc('With `false`, the machine gets addresses and no routes.', flag),

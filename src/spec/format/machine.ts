@@ -27,7 +27,7 @@ import {
 } from '../reader/shapes.ts';
 import { check } from './check.ts';
 import { FOREIGN_MACHINE_KEYS } from './foreign-keys.ts';
-import { NETWORK_KEYS } from './machine-network.ts';
+import { NETWORK_KEYS, RESOLVER_KEYS } from './machine-network.ts';
 import { PROGRAM_KEYS } from './machine-program.ts';
 import { SYSTEM_KEYS, withSystemFields } from './machine-system.ts';
 import { interfaces } from './network.ts';
@@ -177,6 +177,7 @@ const CHANGEABLE = {
     forms<ReadyCheck | false>({ map: check, text: noCheck }),
   ),
   ...SYSTEM_KEYS,
+  ...RESOLVER_KEYS,
   kernel: doc('A kernel to boot in place of the bundled one.', file),
   initrd: doc('An initrd to use in place of the bundled one.', file),
   append: doc("More options for the kernel's command line.", text),

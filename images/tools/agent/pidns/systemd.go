@@ -1,10 +1,13 @@
 package pidns
 
 import (
+	"strconv"
+	"strings"
 	"sync"
 	"time"
 
 	"labrig/agent/processes"
+	"labrig/agent/procfs"
 	"labrig/agent/protocol"
 )
 
@@ -16,8 +19,20 @@ var shutDown = make(chan struct{})
 
 var markShutDown = sync.OnceFunc(func() { close(shutDown) })
 
+// Nothing tells of a process's exec, so its name is looked at.
+const namePollInterval = 250 * time.Millisecond
+
 func watchSystemd(first *processes.Process) {
-	<-first.Done
+	for !first.Exited() {
+		// The last part of a shutdown would wait 90 s for the sessions' shells, which ignore its SIGTERM.
+		if strings.HasPrefix(procfs.Read(strconv.Itoa(first.Pid)+"/comm"), "systemd-shutdow") {
+			processes.HangUpShells()
+		}
+		select {
+		case <-first.Done:
+		case <-time.After(namePollInterval):
+		}
+	}
 	time.Sleep(consoleDelay)
 	markShutDown()
 }

@@ -60,6 +60,16 @@ func CloseShell(c *protocol.Channel, r shellRequest) (any, error) {
 	return nil, nil
 }
 
+// The shells that run, by their process.
+var shells sync.Map
+
+// HangUpShells ends the shells of all sessions.
+func HangUpShells() {
+	for p := range shells.Range {
+		syscall.Kill(p.(*Process).Pid, syscall.SIGHUP)
+	}
+}
+
 func shellOf(conn *protocol.Connection, r shellRequest) (*shell, error) {
 	found, _ := conn.State.Load(shellName(r.Shell))
 	s, _ := found.(*shell)
@@ -102,6 +112,11 @@ func startShell(ctx context.Context, options Options) (*shell, error) {
 	s.release = guard.AfterFunc(ctx, s.end)
 	guard.Go(func() { io.Copy(io.Discard, p.stderr) })
 	guard.Go(s.readStatuses)
+	shells.Store(p.Process, nil)
+	guard.Go(func() {
+		<-p.Done
+		shells.Delete(p.Process)
+	})
 	// Some shells would keep a history file in the machine, and each prompt would wake the agent.
 	fmt.Fprintln(p.stdin, "unset HISTFILE; exec 2>/dev/null")
 	return s, nil
