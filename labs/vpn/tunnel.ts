@@ -11,6 +11,7 @@ async function addInterface({ session }: Machine, address: string): Promise<stri
 
 export default async function (t: TestContext) {
   const { laptop, gateway, intranet } = t.machines;
+  assert.ok(laptop && gateway && intranet);
   const laptopKey = await addInterface(laptop, '10.99.0.2');
   const gatewayKey = await addInterface(gateway, '10.99.0.1');
   await gateway.session.cmd(`wg set wg0 peer ${laptopKey} allowed-ips 10.99.0.2/32`);
