@@ -4,17 +4,23 @@ import { packagePath } from '../../src/util/package-root.ts';
 import { tempLab } from '../support/cli.ts';
 import { forgetLab, runJob } from '../support/job.ts';
 
-test("the README's lab and test module pass, with `kind` removed as it suggests", async () => {
-  const readme = readFileSync(packagePath('README.md'), 'utf8');
-  const block = (language) => readme.split(`\`\`\`${language}\n`)[1].split('```')[0];
-  const dir = tempLab({
-    'lab.yaml': `${block('yaml').replace('kind: vm', '')}  outage: { module: outage.ts, states: { web: serving } }\n`,
-    'outage.ts': block('ts'),
-  });
+const read = (path: string) => readFileSync(packagePath(path), 'utf8');
+
+test.each([
+  ['README.md', ['catches-up PASS']],
+  ['docs/concepts.md', ['fetch.hosts PASS', 'fetch.passwd PASS']],
+])('the lab in %s passes', async (page, verdicts) => {
+  const dir = tempLab({ 'lab.yaml': read(page).split('```yaml\n')[1].split('```')[0] });
   try {
     const job = await runJob(dir);
-    expect(job.verdicts(), job.trouble).toEqual(['fetch.etc PASS', 'fetch.usr PASS', 'outage PASS']);
+    expect(job.verdicts(), job.trouble).toEqual(verdicts);
   } finally {
     await forgetLab(dir);
   }
+});
+
+test('the scripts that the README names exist', () => {
+  const named = [...read('README.md').matchAll(/\bnpm (?:run ([\w:]+)|(start|test)\b)/g)].map(([, a, b]) => a ?? b);
+  expect(named).toEqual(expect.arrayContaining(['start', 'test']));
+  expect(Object.keys(JSON.parse(read('package.json')).scripts)).toEqual(expect.arrayContaining(named));
 });
