@@ -2,6 +2,7 @@
 import type { Job, JobOptions, LabInput, LabOptions, StartedLab } from './api/types.ts';
 
 export type * from './api/types.ts';
+export type { MachineDiagnostics, PrintedLine, TracedConnection } from './model/diagnostics.ts';
 export type {
   EventBody,
   Failure,
