@@ -1,5 +1,5 @@
 // Installs what a fresh clone on a fresh machine lacks, and says so. It runs before any dependency is there.
-// Usage: setup.mjs [engine] [tests] [lint]
+// Usage: setup.mjs [engine] [tests] [arm64] [lint]
 import { spawnSync } from 'node:child_process';
 import { existsSync, readFileSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
@@ -21,6 +21,7 @@ if (wanted.has('tests')) {
   const list = readFileSync('scripts/test-packages.txt', 'utf8').replace(/#.*/g, '');
   install(list.match(/\S+/g), 'for the tests', { startServices: false });
 }
+if (wanted.has('arm64')) install(['qemu-system-arm', 'kmod', 'cpio'], 'for an emulated arm64 host');
 if (wanted.has('lint')) install(['shellcheck', 'pyflakes3', 'mypy'], 'for the linters');
 
 function nodeModulesAreCurrent() {

@@ -18,7 +18,7 @@ const (
 	connectPatience = 20 * time.Second
 )
 
-// Main is the lab-barrier command. docs/barriers.md describes it and the protocol that it speaks.
+// Main is the lab-barrier command. docs/streams.md describes it and the protocol that it speaks.
 func Main(args []string) int {
 	if len(args) == 1 && (args[0] == "--help" || args[0] == "-h") {
 		fmt.Println(usage)
