@@ -56,7 +56,9 @@ test('what cannot be removed at the end is named in a warning', async () => {
     'lab.yaml':
       "machines: { box: { build: bare } }\ntests: { t: ['echo ready-$((6 * 7)); until [ -e /go ]; do sleep 0.1; done'] }",
   });
-  const running = spawnLab(['up', '--pull', 'never', '--reporter', 'json'], { cwd: stuck, env });
+  // Without a sandbox, `docker exec` reaches the machine's own files.
+  const args = ['up', '--pull', 'never', '--reporter', 'json', '--reset', 'new-container'];
+  const running = spawnLab(args, { cwd: stuck, env });
   await running.waitFor('ready-42');
   const id = (await docker('ps', '--quiet', '--no-trunc', '--filter', 'label=labrig.machine=box')).trim();
   // The engine cannot delete a container whose folder holds an immutable file.
