@@ -75,7 +75,7 @@ afterAll(() => qemu?.kill('SIGKILL'));
 const LAB = `
 machines: [server, client]
 states:
-  serving: [echo hello >/srv/index.html, { start: httpd -f -h /srv }, { wait: { port: 80 } }]
+  serving: [mkdir /srv && echo hello >/srv/index.html, { start: httpd -f -h /srv }, { wait: { port: 80 } }]
 tests:
   fetch:
     states: { server: serving }

@@ -1,6 +1,7 @@
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import type { Finding } from '../../src/doctor/findings.ts';
+import { buildContract } from '../support/build-contract.ts';
 import { lab, tempDir } from '../support/cli.ts';
 import { runJob } from '../support/job.ts';
 import { type EngineKind, type HostEngine, startHostEngine } from './engines.ts';
@@ -75,6 +76,8 @@ export function describeEngine(kind: EngineKind): void {
       const isWarned = job.of('notice').some(({ text }) => /limited.*memory/.test(text));
       expect(isWarned).toBe(!(await host.engine.info()).canLimit.memory);
     });
+
+    describe("today's Dockerfiles", () => buildContract(() => host.engine));
 
     test('labs leave no container and no process', async () => {
       expect((await up(EGRESS, '--detach')).status).toBe(0);
