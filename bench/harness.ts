@@ -71,6 +71,15 @@ export async function compare<Name extends string>(
   return results;
 }
 
+/** Those that BENCH_ROWS names, or all. */
+export function chosenRows<Row>(rows: Record<string, Row>): Row[] {
+  return (process.env.BENCH_ROWS?.split(',') ?? Object.keys(rows)).map((name) => {
+    const row = rows[name];
+    if (row === undefined) throw new Error(`BENCH_ROWS: "${name}" is not one of ${Object.keys(rows).join(', ')}`);
+    return row;
+  });
+}
+
 /** Prints a Markdown table. */
 export function table(title: string, head: string[], rows: (string | number)[][]): void {
   const widths = head.map((name, at) => Math.max(3, name.length, ...rows.map((row) => String(row[at] ?? '').length)));

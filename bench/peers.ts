@@ -3,7 +3,7 @@
 import { printingImageStore } from '../scripts/image-store.ts';
 import { mustRun, testEngine } from '../test/support/cli.ts';
 import { startBridgedEngine } from '../test/support/second-engine.ts';
-import { compare, formatMs, measure, median, type Samples, table } from './harness.ts';
+import { chosenRows, compare, formatMs, measure, median, type Samples, table } from './harness.ts';
 import { type Contenders, contenders } from './peers/subjects.ts';
 
 const LONG = { runs: 3, warmUp: 0 };
@@ -57,14 +57,11 @@ const rows: Record<string, (run: Contenders) => Promise<void>> = {
       floor: run.floor(2, VARIANTS),
     };
     const times = await compare(`${VARIANTS} isolated variants on 2 containers`, subjects, LONG);
-    target(`${VARIANTS} variants, against testcontainers`, times.lab, times.testcontainers, 0.25);
+    target(`${VARIANTS} variants, against testcontainers`, times.lab, times.testcontainers, 0.08);
   },
 };
 
-const chosen = process.env.BENCH_ROWS?.split(',') ?? Object.keys(rows);
-const unknown = chosen.find((name) => !Object.hasOwn(rows, name));
-if (unknown !== undefined) throw new Error(`BENCH_ROWS: "${unknown}" is not one of ${Object.keys(rows).join(', ')}`);
-
+const chosen = chosenRows(rows);
 const store = printingImageStore(await testEngine());
 const [guest] = await Promise.all([store.bundled('guest'), store.bundled('tools'), store.bundled('switch')]);
 // The peers need a default bridge. This engine has one, in a network namespace with no way out.
@@ -79,7 +76,7 @@ try {
   console.log("Nothing is pulled, so testcontainers runs without Ryuk, its reaper: that is in the peer's favour.\n");
   // The first lab on an engine fills the volume of tools.
   await run.lab(1)();
-  for (const name of chosen) await rows[name]?.(run);
+  for (const row of chosen) await row(run);
   if (targets.length > 0) table('Time of lab, as a ratio', ['what', 'ratio', 'target', 'verdict'], targets);
 } finally {
   await bridged.stop();

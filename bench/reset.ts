@@ -43,12 +43,3 @@ await compare(
   },
   { runs: 3, warmUp: 0 },
 );
-
-await compare(
-  "A lab's first start: up, ping_all and down of two containers (target: at most 1.15)",
-  {
-    'plain containers': () => up('--only', 'steps', '--reset', 'new-container'),
-    'with sandboxes': () => up('--only', 'steps'),
-  },
-  { runs: 9 },
-);

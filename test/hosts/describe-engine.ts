@@ -84,7 +84,9 @@ export function describeEngine(kind: EngineKind): void {
       expect(host.processes()).toContainEqual(expect.stringMatching(/^dnsmasq/));
       await run('down', 'egress');
       expect(await host.engine.containers.list(['labrig.lab'])).toEqual([]);
-      await expect.poll(() => host.processes().filter((line) => /\.labrig\/|dnsmasq|qemu|=bess/.test(line))).toEqual([]);
+      await expect
+        .poll(() => host.processes().filter((line) => /\.labrig\/|dnsmasq|qemu|=bess/.test(line)))
+        .toEqual([]);
     });
   });
 }
