@@ -66,8 +66,8 @@ const rows: Record<string, () => Promise<unknown>> = {
       await sideBySide('Restoring an idle 1G VM in a new container (target: 1.2)', restore, { runs: 7 });
       const sizes = [];
       for (const [name, checkout] of Object.entries(checkouts)) {
-        const { sizeBytes } = JSON.parse(await lab(checkout, ['state', 'list', '.', '--json'], dirs[checkout]));
-        sizes.push([name, `${Math.round(sizeBytes / MIB)} MiB`, (sizeBytes / MIB / 1024).toFixed(2)]);
+        const { bytes } = JSON.parse(await lab(checkout, ['state', 'list', '.', '--json'], dirs[checkout]));
+        sizes.push([name, `${Math.round(bytes / MIB)} MiB`, (bytes / MIB / 1024).toFixed(2)]);
       }
       table('Its state (target: 0.25)', ['what', 'size', 'of its memory'], sizes);
     } finally {

@@ -16,14 +16,10 @@ RUN go build archive/tar encoding/json crypto/md5 crypto/sha1 crypto/sha256 cryp
 FROM toolchain AS build
 COPY agent /go/src/labrig/agent
 COPY scripts /tools/scripts
+COPY assemble /
 RUN cd /go/src/labrig/agent && go build -ldflags '-s -w' -o /tools/agent . \
  && go build -ldflags '-s -w -E main.start' -o /tools/idle ./idle \
- && chmod -R a+rx /tools/scripts \
- && mkdir /tools/bin && cp /usr/bin/busybox /tools/bin/ \
- && for applet in $(busybox --list | grep -vx busybox); do ln -s busybox "/tools/bin/$applet"; done \
- && ln -s ../agent /tools/bin/lab-barrier \
- && mke2fs -q -t ext4 -O ^has_journal -b 4096 -N 1024 -m 0 -L labrig-tools -d /tools /tools.img "$(($(du -sm /tools | cut -f1) + 2))M" \
- && mv /tools.img /tools/
+ && sh /assemble
 
 FROM scratch AS tools
 COPY --from=build /tools /tools

@@ -1,4 +1,4 @@
-import type { Stats } from 'node:fs';
+import { existsSync, type Stats } from 'node:fs';
 import type { Engine } from '../engine/types.ts';
 import { packagePath } from '../util/package-root.ts';
 import { BASE_TAG } from './base-tag.ts';
@@ -8,6 +8,11 @@ import type { BundledImage, ImageRecipe } from './types.ts';
 /** The same wherever the package is installed, whatever the umask was, so that tags agree across hosts. */
 function portableMode(stats: Stats): number {
   return stats.mode & 0o100 ? 0o755 : 0o644;
+}
+
+/** Where a package carries the agent that these inputs of the tools image give, if it does. */
+export async function prebuiltAgentDir(engine: Engine, inputs: readonly string[]): Promise<string> {
+  return packagePath('dist', 'agent', `${(await engine.info()).architecture}-${inputs.at(-1)?.slice(0, 16)}`);
 }
 
 /**
@@ -24,14 +29,23 @@ export async function bundledRecipe(
     ignores: (path) => path.endsWith('__pycache__') || (!stage && /(_test\.go|\/testdata|\/agenttest)$/.test(path)),
     hasExceptions: false,
   });
+  const inputs = [BASE_TAG, await hashContext(entries, portableMode)];
   return {
     name: stage ? `${name}-${stage}` : name,
     title: stage ? `the stage "${stage}" of the ${name} image` : `the ${name} image`,
-    inputs: [BASE_TAG, await hashContext(entries, portableMode)],
+    inputs,
     async make(target, progress) {
       await ensureBase();
-      const context = await packContext(entries, portableMode);
-      await engine.images.build({ ...target, ...progress, context, target: stage ?? name, args: { BASE: BASE_TAG } });
+      const dir = await prebuiltAgentDir(engine, inputs);
+      const prebuilt = !stage && existsSync(dir) ? listContext(dir, undefined, 'prebuilt/') : [];
+      await engine.images.build({
+        ...target,
+        ...progress,
+        context: await packContext([...entries, ...prebuilt], portableMode),
+        dockerfile: prebuilt.length > 0 ? 'prebuilt.Dockerfile' : 'Dockerfile',
+        target: stage ?? name,
+        args: { BASE: BASE_TAG },
+      });
     },
   };
 }

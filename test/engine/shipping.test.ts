@@ -1,9 +1,12 @@
 import { readdirSync, readFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
-import { beforeAll, describe, expect, test } from 'vitest';
+import { beforeAll, describe, expect, onTestFinished, test } from 'vitest';
+import { printingImageStore } from '../../scripts/image-store.ts';
+import { BASE_TAG } from '../../src/images/base-tag.ts';
 import { packagePath } from '../../src/util/package-root.ts';
-import { mustRun, tempLab } from '../support/cli.ts';
-import { expectLabsToPass, freshCheckout, INSTALL, OWN_LAB, USER_ENV } from '../support/shipping.ts';
+import { mustRun, tempLab, testEngine } from '../support/cli.ts';
+import { startSecondEngine } from '../support/second-engine.ts';
+import { expectLabsToPass, freshCheckout, INSTALL, OWN_LAB, USER_ENV, verdictsIn } from '../support/shipping.ts';
 
 describe('installed from npm pack', () => {
   const project = tempLab({
@@ -27,6 +30,20 @@ describe('installed from npm pack', () => {
   test("runs tutorial3 and a user's own TypeScript test", async () => {
     // This variant runs code in all four ways, so it needs every file that the package ships for them.
     await expectLabsToPass(join(project, 'node_modules/.bin/lab'), 'util..decorator..control..object');
+  });
+
+  test('carries the agent, so a first run needs no Go', async () => {
+    const second = await startSecondEngine();
+    onTestFinished(() => second.stop());
+    const store = printingImageStore(await testEngine());
+    await Promise.all([store.base(), store.bundled('switch')]);
+    await second.copyImages([BASE_TAG, ...store.usedTags()]);
+    const cwd = tempLab({ 'lab.yaml': `machines: { box: { image: '${BASE_TAG}' } }\ntests: { t: ['true'] }` });
+    const env = { ...USER_ENV, ...second.env };
+    const events = await mustRun(join(project, 'node_modules/.bin/lab'), ['up', '--reporter', 'json'], { cwd, env });
+    expect(verdictsIn(cwd)).toEqual(['PASS']);
+    expect(events).toContain('busybox-static');
+    expect(events).not.toContain('golang');
   });
 
   test('can be imported, with types that need no package of ours', async () => {

@@ -18,7 +18,7 @@ export interface SecondEngine {
   env: Record<string, string | undefined>;
   /** Runs the docker command against it, and gives standard output. */
   docker(...args: string[]): Promise<string>;
-  /** CopyPool images from the tests' main engine, by tag. Far quicker than building them again. */
+  /** Copies images from the tests' main engine, by tag. Far quicker than building them again. */
   copyImages(tags: string[]): Promise<void>;
   /** Stops it and deletes its data. */
   stop(): Promise<void>;

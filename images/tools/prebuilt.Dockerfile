@@ -1,0 +1,11 @@
+# The tools image without the Go toolchain, for a package that carries the agent: see scripts/pack-agent.ts.
+ARG BASE
+FROM ${BASE} AS build
+RUN apt-get update && apt-get install -y --no-install-recommends busybox-static e2fsprogs
+COPY prebuilt/agent prebuilt/idle /tools/
+COPY scripts /tools/scripts
+COPY assemble /
+RUN sh /assemble
+
+FROM scratch AS tools
+COPY --from=build /tools /tools
