@@ -5,12 +5,11 @@ import (
 	"path/filepath"
 
 	"golang.org/x/sys/unix"
-
-	"labrig/agent/processes"
 )
 
-// Docker's AppArmor profile refuses writes under /proc/sys by their path, so there the network's are reached by this.
-const networkSysctls = processes.RunDir + "/network-sysctls"
+// Docker's AppArmor profile refuses writes to any name in /proc/sys that does not start with "k", and procps'
+// sysctl refuses a link that leads out of /proc/sys. So under that profile, `net` is a link to this.
+const networkSysctls = "/proc/sys/knet"
 
 // Hides and protects in the machine's /proc whatever the engine does in the container's. Only the sysctls of the
 // machine's own network namespace stay writable.
@@ -39,22 +38,22 @@ func (config *Config) maskProc(masks []mountEntry) error {
 
 // Puts a folder over /proc/sys in which `net` is a link, and the rest are the real folders, read-only.
 func (m *mounter) linkNetworkSysctls() {
-	unix.Unmount(networkSysctls, unix.MNT_DETACH|unix.UMOUNT_NOFOLLOW)
-	m.do("making "+networkSysctls, func() error { return os.MkdirAll(networkSysctls, 0o755) })
-	m.bind("/proc/sys/net", networkSysctls)
 	folders, _ := filepath.Glob("/proc/sys/*")
 	// The working directory still leads to the real folders once they are covered.
 	m.do("entering /proc/sys", func() error { return os.Chdir("/proc/sys") })
 	defer os.Chdir("/")
 	m.mount("tmpfs", "/proc/sys", "tmpfs", harmless, "mode=555")
 	for _, folder := range folders {
-		if folder == "/proc/sys/net" {
-			m.do("linking "+folder, func() error { return os.Symlink(networkSysctls, folder) })
-			continue
+		name := filepath.Base(folder)
+		if name == "net" {
+			m.do("linking "+folder, func() error { return os.Symlink(filepath.Base(networkSysctls), folder) })
+			folder = networkSysctls
 		}
 		m.do("making "+folder, func() error { return os.Mkdir(folder, 0o555) })
-		m.mount(filepath.Base(folder), folder, "", unix.MS_BIND, "")
-		m.makeReadOnly(folder)
+		m.mount(name, folder, "", unix.MS_BIND, "")
+		if name != "net" {
+			m.makeReadOnly(folder)
+		}
 	}
 	m.makeReadOnly("/proc/sys")
 }

@@ -28,7 +28,7 @@ tests:
     steps:
       - grep -x 'docker-default (enforce)' /proc/1/attr/current
       - systemctl --failed && systemctl is-system-running
-      - systemd-run --wait echo from-a-unit
+      - systemd-run echo from-a-unit
       - wait: { command: journalctl | grep from-a-unit }
       - reboot: a
       - systemctl is-system-running

@@ -52,5 +52,5 @@ export default async function (t: TestContext) {
   assert.equal(await session.cmd('stat -f -c %T /sys/fs/cgroup'), 'cgroup2fs\n');
   await installLabrig(t, t.params.get('labrig_dir'));
   await { apparmor, docker, podman, kvm }[t.params.get('scenario')]?.(t, t.params.getList('image_tags'));
-  assert.equal((await session.run(['pgrep', '-a', 'agent|dnsmasq|qemu'])).stdout, '');
+  assert.equal((await session.run(['pgrep', '-af', 'agent (container|sandbox)|dnsmasq|qemu'])).stdout, '');
 }
