@@ -8,7 +8,7 @@ const INSTRUCTION = /^\[[^\]]*?(\d+)\/(\d+)\] /;
 export class BuildKitLog {
   imageId: string | undefined;
   readonly #report: Report;
-  readonly #steps = new Map<string, { name: string; done: boolean; output: OutputTail }>();
+  readonly #steps = new Map<string, { name: string; output: OutputTail }>();
   #failed: string | undefined;
 
   constructor(report: Report) {
@@ -21,23 +21,18 @@ export class BuildKitLog {
     const { steps, outputs } = Status.decode(Buffer.from(aux, 'base64'));
     for (const { digest, name, started, completed, error } of steps) {
       const output = this.#steps.get(digest)?.output ?? new OutputTail();
-      this.#steps.set(digest, { name, done: completed.length > 0, output });
+      this.#steps.set(digest, { name, output });
       // The other steps are cancelled when one fails.
       if (error && !error.endsWith('context canceled')) this.#failed ??= digest;
-      if (started.length > 0 && completed.length === 0) this.#progress(name.replace(INSTRUCTION, 'step $1 of $2: '));
+      if (started.length > 0 && completed.length === 0) this.#report?.(name.replace(INSTRUCTION, 'step $1 of $2: '));
     }
     for (const { step, data } of outputs) {
-      for (const line of this.#steps.get(step)?.output.add(Buffer.from(data).toString()) ?? []) this.#progress(line);
+      for (const line of this.#steps.get(step)?.output.add(Buffer.from(data).toString()) ?? []) this.#report?.(line);
     }
   }
 
   lastStep(): string[] {
     const step = this.#steps.get(this.#failed ?? '');
     return step ? [step.name, ...step.output.lines()] : [];
-  }
-
-  #progress(text: string): void {
-    const instructions = [...this.#steps.values()].filter(({ name }) => INSTRUCTION.test(name));
-    this.#report?.(text, instructions.filter(({ done }) => done).length / (instructions.length || 1));
   }
 }

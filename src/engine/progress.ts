@@ -88,7 +88,6 @@ export class BuildLog {
   readonly #report: Report;
   readonly #output = new OutputTail();
   #step = '';
-  #fraction = 0;
 
   constructor(report: Report) {
     this.#report = report;
@@ -99,8 +98,8 @@ export class BuildLog {
     for (const line of this.#output.add(stream)) {
       // Podman writes "STEP 1/3:", with "[1/2] " before it if there are stages.
       const [, number, count, instruction] = /^(?:\[\d+\/\d+\] )?Step (\d+)\/(\d+) ?: (.*)/i.exec(line) ?? [];
-      if (number) [this.#step, this.#fraction] = [line, (Number(number) - 1) / Number(count)];
-      this.#report?.(number ? `step ${number} of ${count}: ${instruction}` : line, this.#fraction);
+      if (number) this.#step = line;
+      this.#report?.(number ? `step ${number} of ${count}: ${instruction}` : line);
     }
   }
 
