@@ -33,7 +33,7 @@ export interface JobIdentity {
   onDetached?: boolean;
 }
 
-/** A job's one stream of events. It begins with `job-start`, and within a round its phases only go forward. */
+/** A job's one stream of events. It begins with `job-start`, and within a test run its phases only go forward. */
 export class EventBus {
   readonly #reporters: Reporter[];
   #early: EventBody[] | undefined = [];

@@ -33,7 +33,7 @@ export interface JobOptions {
   include?(test: TestRef): boolean;
   /** Runs the tests there, instead of on machines restored for each. */
   openProvider?(options: ProviderOptions): Promise<LabProvider>;
-  /** Runs a round's tests in place of this process, and ends each in the tracker. */
+  /** Runs the tests in place of this process, and ends each in the tracker. */
   delegate?(work: TestRunWork): Promise<void>;
 }
 
@@ -138,7 +138,7 @@ class JobRunner {
     const { emit } = this.#bus;
     const controller = new AbortController();
     setMaxListeners(0, controller.signal);
-    // It stays linked after the round, so that the end of the job also ends what the dashboard started.
+    // It stays linked after the tests, so that the end of the job also ends what the dashboard started.
     this.#unlinkRun();
     this.#unlinkRun = follow(this.#ending.signal, controller);
     const timer = startJobTimer(settings.jobTimeout, controller);

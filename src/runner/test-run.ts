@@ -26,7 +26,7 @@ export interface TestRunOptions {
   settings: Pick<Settings, 'failFast' | 'retries' | 'jobs' | 'trace'>;
   tracker: TestTracker;
   emit: Emit;
-  /** Aborting it interrupts the round. */
+  /** Aborting it interrupts the test run. */
   controller: AbortController;
   /** Copies that stay up after the last test, for the dashboard. */
   spareCopies: number;

@@ -26,7 +26,7 @@ export function pingTable(report: PingReport, machines: string[]): Markup {
   );
   const problems = report.results.filter(({ ok }) => !ok).slice(0, SHOWN_PROBLEMS);
   const cut = machines.length > names.length && ` The first ${names.length} machines are shown.`;
-  return html`<p class="facts">${describePing(report)}. TestRun trips in ms, from row to column.${cut}</p>
+  return html`<p class="facts">${describePing(report)}. Round trips in ms, from row to column.${cut}</p>
     <div class="scroll"><table class="${isDense ? 'ping dense' : 'ping'}">
     <tr><td></td>${names.map((name) => html`<th scope="col"><span>${name}</span></th>`)}</tr>${rows}</table></div>
     ${problems.length > 0 && html`<pre class="message bad">${problems.map(describePingProblem).join('\n')}</pre>`}`;

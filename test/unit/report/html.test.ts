@@ -63,6 +63,7 @@ test('draws the topology, the states and the ping matrix', async () => {
     /cached.*connect.*built in 4\.0s/s,
   );
   expect(await page.locator('.ping td.good').allTextContents()).toEqual(['0.42', '0.42']);
+  expect(await page.getByText('Round trips in ms').count()).toBe(1);
 });
 
 test('names stay text, nothing is fetched, and a phone needs no sideways scrolling', async () => {
