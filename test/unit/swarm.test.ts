@@ -39,7 +39,7 @@ test("workers get the lab's folder and what it names elsewhere, and no more", as
   expect(statSync(join(root, top, 'data/tool')).mode & 0o777).toBe(0o550);
 });
 
-describe('choosing workers', () => {
+describe('the supply of workers', () => {
   const node = (id: string, up = true): SwarmNode => ({ id, name: id, up, usable: up });
   const task = (id: string, nodeId: string, state: SwarmTask['state']): SwarmTask => ({ id, nodeId, state, error: id });
 
