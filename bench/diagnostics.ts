@@ -1,11 +1,12 @@
-// What passing tests pay for --trace. BENCH_BASELINE names the lab.js of another build, to compare the default with.
-import { rm } from 'node:fs/promises';
-import { dirname } from 'node:path';
+// What passing tests pay for the report of a failure: by default, and with --trace.
+import { join } from 'node:path';
 import { LAB_COMMAND, spawnProgram, tempLab } from '../test/support/cli.ts';
-import { readJob } from '../test/support/job.ts';
+import { editFile, readJob } from '../test/support/job.ts';
+import { freshCheckout } from '../test/support/shipping.ts';
 import { compare } from './harness.ts';
+import { buildCheckout } from './peers/checkout.ts';
 
-const TESTS = 40;
+const TESTS = 100;
 const dir = tempLab({
   'lab.yaml': `
 machines: { server: { command: exec nc -ll -p 80 -e echo served, ready: { port: 80 } }, client: {} }
@@ -21,11 +22,18 @@ async function timePerTest(command: string, ...flags: string[]): Promise<number>
   return (Math.max(...ends) - Math.min(...ends)) / TESTS;
 }
 
-const { BENCH_BASELINE: baseline } = process.env;
-await compare('A passing test on two containers', {
-  ...(baseline !== undefined && { baseline: () => timePerTest(baseline) }),
-  default: () => timePerTest(LAB_COMMAND),
-  '--trace on-failure': () => timePerTest(LAB_COMMAND, '--trace', 'on-failure'),
-  '--trace on': () => timePerTest(LAB_COMMAND, '--trace', 'on'),
-});
-await rm(dirname(dir), { recursive: true });
+// By default, all that a passing test does for the report is to follow its machines' logs.
+const checkout = await freshCheckout();
+editFile(join(checkout, 'src/machines/machine.ts'), /this\.recorder\.follow\(.*/, '');
+const baseline = await buildCheckout(checkout);
+
+await compare(
+  'A passing test on two containers (target: 1.03 by default)',
+  {
+    'a build that records nothing': () => timePerTest(baseline),
+    default: () => timePerTest(LAB_COMMAND),
+    '--trace on-failure': () => timePerTest(LAB_COMMAND, '--trace', 'on-failure'),
+    '--trace on': () => timePerTest(LAB_COMMAND, '--trace', 'on'),
+  },
+  { runs: 7 },
+);

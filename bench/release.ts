@@ -1,11 +1,11 @@
 // This checkout beside a release, as whole processes. BENCH_RELEASE names the commit, and BENCH_ROWS picks rows.
-import { readdirSync, symlinkSync } from 'node:fs';
-import { join } from 'node:path';
+import { readdirSync } from 'node:fs';
 import { packagePath } from '../src/util/package-root.ts';
 import { mustRun, spawnProgram, tempDir, tempLab } from '../test/support/cli.ts';
 import { forgetLab, readJob } from '../test/support/job.ts';
 import { freshCheckout, INSTALL, USER_ENV } from '../test/support/shipping.ts';
 import { chosenRows, compare, type Rounds, table, time } from './harness.ts';
+import { buildCheckout, commandOf } from './peers/checkout.ts';
 
 const RELEASE = process.env.BENCH_RELEASE ?? '81e6c13';
 const ONCE = { runs: 1, warmUp: 0 };
@@ -14,12 +14,8 @@ const MIB = 2 ** 20;
 const released = tempDir();
 await mustRun('sh', ['-c', 'git archive "$0" | tar -x -C "$1"', RELEASE, released], { cwd: packagePath() });
 const checkouts = { [RELEASE]: released, now: await freshCheckout() };
-for (const cwd of Object.values(checkouts)) {
-  symlinkSync(packagePath('node_modules'), join(cwd, 'node_modules'));
-  await mustRun(process.execPath, ['scripts/build.mjs'], { cwd });
-}
+for (const checkout of Object.values(checkouts)) await buildCheckout(checkout);
 
-const commandOf = (checkout: string): string => join(checkout, 'dist/lab.js');
 const lab = (checkout: string, args: string[], cwd = tempDir()) =>
   mustRun(process.execPath, [commandOf(checkout), ...args], { cwd });
 
@@ -58,7 +54,7 @@ const rows: Record<string, () => Promise<unknown>> = {
     const restore = async (checkout: string): Promise<number> => {
       const args = [commandOf(checkout), 'up', '--reporter', 'json'];
       const job = readJob(await spawnProgram(process.execPath, args, { cwd: dirs[checkout], input: '' }).done);
-      const startMs = job.of('machine').findLast((event) => event.state && event.startMs)?.startMs;
+      const startMs = job.of('machine').findLast(({ machine }) => machine.state && machine.startMs)?.machine.startMs;
       if (job.status !== 0 || startMs === undefined) throw new Error(job.trouble);
       return startMs;
     };
