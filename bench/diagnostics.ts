@@ -6,7 +6,7 @@ import { freshCheckout } from '../test/support/shipping.ts';
 import { compare } from './harness.ts';
 import { buildCheckout } from './peers/checkout.ts';
 
-const TESTS = 100;
+const TESTS = 30;
 const dir = tempLab({
   'lab.yaml': `
 machines: { server: { command: exec nc -ll -p 80 -e echo served, ready: { port: 80 } }, client: {} }
@@ -27,13 +27,16 @@ const checkout = await freshCheckout();
 editFile(join(checkout, 'src/machines/machine.ts'), /this\.recorder\.follow\(.*/, '');
 const baseline = await buildCheckout(checkout);
 
+// Many short rounds, since the machine's speed drifts by far more than is to be measured.
 await compare(
-  'A passing test on two containers (target: 1.03 by default)',
-  {
-    'a build that records nothing': () => timePerTest(baseline),
-    default: () => timePerTest(LAB_COMMAND),
-    '--trace on-failure': () => timePerTest(LAB_COMMAND, '--trace', 'on-failure'),
-    '--trace on': () => timePerTest(LAB_COMMAND, '--trace', 'on'),
-  },
-  { runs: 7 },
+  'A passing test on two containers (target: 1.03)',
+  { 'a build that records nothing': () => timePerTest(baseline), default: () => timePerTest(LAB_COMMAND) },
+  { runs: 31 },
+);
+await compare(
+  'The same with a trace',
+  Object.fromEntries(
+    ['off', 'on-failure', 'on'].map((mode) => [mode, () => timePerTest(LAB_COMMAND, '--trace', mode)]),
+  ),
+  { runs: 7, warmUp: 0 },
 );
