@@ -20,6 +20,12 @@ const DEFAULT_MEMORY_BYTES = 512 * MIB;
  */
 const CLOCK_FROM_MEMORY = ['-global', 'kvmclock.x-mach-use-reliable-get-clock=off'];
 
+/**
+ * With a thread for each emulated processor, QEMU 10.0 can abort in iotlb_to_section while a booting guest sizes its
+ * PCI devices: one processor changes the memory map under another.
+ */
+const ONE_THREAD = ',thread=single';
+
 /** One of the QEMU processes in a VM's container: the VM itself, or the twin that writes its state. */
 export interface Instance {
   /** Starts the names of its sockets and taps. */
@@ -62,7 +68,7 @@ export function commonArguments(
     // Five-level paging makes every emulated memory access slower.
     machine.accelerator === 'kvm'
       ? ['-accel', 'kvm', '-cpu', 'host', ...CLOCK_FROM_MEMORY]
-      : ['-accel', 'tcg,tb-size=512', '-cpu', 'max,la57=off'],
+      : ['-accel', `tcg,tb-size=512${cpus > 1 ? ONE_THREAD : ''}`, '-cpu', 'max,la57=off'],
     ['-smp', String(cpus), '-m', `${memoryMib}M`],
     [
       '-object',
