@@ -1,8 +1,6 @@
 // An emulated arm64 host. Building labrig's images there would take an hour, so one image made here stands for all three.
 import { spawn } from 'node:child_process';
-import { once } from 'node:events';
 import { cpSync, readFileSync, rmSync } from 'node:fs';
-import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { printingImageStore } from '../../scripts/image-store.ts';
@@ -14,20 +12,13 @@ import { packagePath } from '../../src/util/package-root.ts';
 import { poll } from '../../src/util/waiting.ts';
 import { mustRun, tempDir, tempLab, testEngine } from '../support/cli.ts';
 import { runJob } from '../support/job.ts';
+import { freePort } from '../support/sshd.ts';
 
 const CROSS_BUILD = `export GOARCH=arm64; cd /go/src/labrig/agent
   go build -o /out/agent . && go build -ldflags '-E main.start' -o /out/idle ./idle && cp -a /tools/bin /tools/scripts /out`;
 
 let qemu;
 let env;
-
-async function freePort(): Promise<number> {
-  const server = createServer().listen(0, '127.0.0.1');
-  await once(server, 'listening');
-  const { port } = server.address();
-  server.close();
-  return port;
-}
 
 /** What the tools and switch images add to Debian's packages. */
 async function additions(packages: string): Promise<string> {
