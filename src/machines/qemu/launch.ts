@@ -6,6 +6,7 @@ import { within } from '../../util/waiting.ts';
 import { type Instance, SCRATCH, SCRIPTS } from './arguments.ts';
 import type { GuestSystem } from './guest-system.ts';
 import { QemuProcess } from './qemu-process.ts';
+import type { Qmp } from './qmp.ts';
 
 const DEFAULT_BOOT_TIMEOUT_MS = 600_000;
 const MAX_REBOOTS_WHILE_BOOTING = 3;
@@ -70,9 +71,12 @@ export async function launchVm(from: Origin, options: LaunchOptions, reboots = 0
 }
 
 async function reachGuest({ qmp }: QemuProcess, state: string | undefined, options: LaunchOptions): Promise<Agent> {
-  const { container, system, signal } = options;
-  if (state === undefined) return system.connect(container, 'cold', signal);
+  if (state === undefined) return options.system.connect(options.container, 'cold', options.signal);
   await qmp.migrate('migrate-incoming', `file:${state}/devices`, { devicesOnly: true });
+  return continueRestored(qmp, options);
+}
+
+export async function continueRestored(qmp: Qmp, { container, system, signal }: LaunchOptions): Promise<Agent> {
   await qmp.execute('cont');
   const guest = await system.connect(container, 'restored', signal);
   await wake(guest);

@@ -56,6 +56,10 @@ export class QemuProcess {
     return { message: 'it has stopped', reboot: lastWords.includes(LINUX_REBOOT) };
   }
 
+  get hasPanicked(): boolean {
+    return this.#panicked;
+  }
+
   async kill(): Promise<void> {
     await ask(this.#container, { op: 'service-wait', pid: this.pid, kill: true });
   }

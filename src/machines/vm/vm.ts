@@ -23,9 +23,10 @@ import {
 } from '../qemu/arguments.ts';
 import { extraDiskSizes } from '../qemu/extra-disks.ts';
 import type { GuestSystem } from '../qemu/guest-system.ts';
-import { launchVm, type Origin, wake } from '../qemu/launch.ts';
+import { type LaunchOptions, launchVm, type Origin, wake } from '../qemu/launch.ts';
 import { QemuProcess } from '../qemu/qemu-process.ts';
 import { Qmp } from '../qemu/qmp.ts';
+import { revertVm, stopForRevert } from '../qemu/revert.ts';
 import { saveVm } from '../qemu/save.ts';
 import { imageSystem } from './image-system.ts';
 import { RestoreError } from './restore-error.ts';
@@ -48,6 +49,10 @@ export class VmHardware extends BaseHardware implements Hardware {
   /** What the container was made from, as long as its files are still those. */
   #reusableFor: string | undefined;
   #hasSnapshots = false;
+  /** The QEMU that restored the container's state, if it can go back there. */
+  #revertible: QemuProcess | undefined;
+  /** That QEMU between two tests. */
+  #stopped: QemuProcess | undefined;
 
   async load({ machine, state }: MachinePlan): Promise<PoweredOn> {
     this.#use(machine);
@@ -63,7 +68,7 @@ export class VmHardware extends BaseHardware implements Hardware {
       this.consoleOffset = offset;
     };
     if (state) {
-      return this.#run({ state: STATE_DIR }, onConsole).catch((error: unknown) => {
+      return this.#restoreState(onConsole).catch((error: unknown) => {
         // Without its container, nothing is known about the state.
         throw this.hasOuter ? new RestoreError(this.name, error) : error;
       });
@@ -85,13 +90,18 @@ export class VmHardware extends BaseHardware implements Hardware {
 
   async discard(): Promise<void> {
     if (!this.hasOuter) return;
-    await this.#kill();
+    const qemu = this.#qemu;
+    if (qemu && qemu === this.#revertible) {
+      this.#qemu = undefined;
+      if (await stopForRevert(qemu)) this.#stopped = qemu;
+    } else await this.#kill();
     if (this.#hasSnapshots) await runProgram(this.outer.agent, ['rm', '-rf', SNAPSHOTS]);
     this.#hasSnapshots = false;
   }
 
   override remove(): Promise<void> {
     this.#qemu = undefined;
+    this.#stopped = undefined;
     return super.remove();
   }
 
@@ -201,20 +211,39 @@ export class VmHardware extends BaseHardware implements Hardware {
     await (await this.lab.fabric()).wireTaps(this.name, agent, socketPath('', 'control'));
   }
 
-  async #run(from: Origin, onConsole?: (offset: number) => void): Promise<PoweredOn> {
-    const sizes = extraDiskSizes(this.#machine.spec).map(String);
-    if (sizes.length > 0 && ('state' in from || from.disk !== '-')) {
-      const folder = 'state' in from ? from.state : '';
-      await runProgram(this.outer.agent, [`${SCRIPTS}/make-extra-disks`, folder, ...sizes]);
+  async #restoreState(onConsole: (offset: number) => void): Promise<PoweredOn> {
+    const stopped = this.#stopped;
+    this.#stopped = undefined;
+    const guest = stopped && (await revertVm(stopped, this.#launchOptions(onConsole)));
+    if (guest) {
+      this.#guest = guest;
+      this.#qemu = stopped;
+      return { agent: guest, warm: true };
     }
-    const { qemu, guest, warm } = await launchVm(from, {
+    const poweredOn = await this.#run({ state: STATE_DIR }, onConsole);
+    const { accelerator, spec } = this.#machine;
+    if (accelerator === 'tcg' && spec.source.kind !== 'disk') this.#revertible = this.#qemu;
+    return poweredOn;
+  }
+
+  #launchOptions(onConsole?: (offset: number) => void): LaunchOptions {
+    return {
       container: this.outer.agent,
       system: this.#system,
       argumentsFor: (instance) => this.#arguments(instance),
       timeoutMs: this.#machine.spec.bootTimeoutMs,
       signal: this.lab.context.signal,
       onConsole,
-    });
+    };
+  }
+
+  async #run(from: Origin, onConsole?: (offset: number) => void): Promise<PoweredOn> {
+    const sizes = extraDiskSizes(this.#machine.spec).map(String);
+    if (sizes.length > 0 && ('state' in from || from.disk !== '-')) {
+      const folder = 'state' in from ? from.state : '';
+      await runProgram(this.outer.agent, [`${SCRIPTS}/make-extra-disks`, folder, ...sizes]);
+    }
+    const { qemu, guest, warm } = await launchVm(from, this.#launchOptions(onConsole));
     this.#guest = guest;
     this.#follow(qemu);
     return { agent: guest, warm };
@@ -236,6 +265,7 @@ export class VmHardware extends BaseHardware implements Hardware {
   }
 
   async #saveTo(folder: string): Promise<void> {
+    this.#revertible = undefined;
     const container = this.outer.agent;
     const { memoryMib } = vmSize(this.#machine.spec);
     await this.#system.whileQuiet(container, () =>
