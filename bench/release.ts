@@ -8,7 +8,7 @@ import { chosenRows, compare, type Rounds, table, time } from './harness.ts';
 import { buildCheckout, commandOf } from './peers/checkout.ts';
 
 const RELEASE = process.env.BENCH_RELEASE ?? '81e6c13';
-const ONCE = { runs: 1, warmUp: 0 };
+const FROM_NOTHING = { runs: 3, warmUp: 0 };
 const MIB = 2 ** 20;
 
 const released = tempDir();
@@ -72,7 +72,7 @@ const rows: Record<string, () => Promise<unknown>> = {
   },
   'first-run'() {
     const start = (cwd: string) => onEmptyEngine((env) => mustRun('npm', ['start'], { cwd, env }));
-    return sideBySide('npm start on an empty engine (target: 0.6)', start, ONCE);
+    return sideBySide('npm start on an empty engine (target: 0.6)', start, FROM_NOTHING);
   },
   packed() {
     const fromPackage = async (checkout: string): Promise<number> => {
@@ -82,7 +82,11 @@ const rows: Record<string, () => Promise<unknown>> = {
       await mustRun('npm', [...INSTALL, `./${archive}`], { cwd, env: USER_ENV });
       return onEmptyEngine((env) => mustRun('sh', ['-c', 'npx lab init && npx lab up .'], { cwd, env }));
     };
-    return sideBySide('lab init && lab up . from the package, on an empty engine (target: 0.4)', fromPackage, ONCE);
+    return sideBySide(
+      'lab init && lab up . from the package, on an empty engine (target: 0.4)',
+      fromPackage,
+      FROM_NOTHING,
+    );
   },
 };
 

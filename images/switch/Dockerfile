@@ -2,8 +2,6 @@
 # slirp4netns for egress. Bridges, ports, delay and capture are the agent's own work.
 ARG BASE
 FROM ${BASE} AS switch
-RUN apt-get update \
- && DEBIAN_FRONTEND=noninteractive apt-get install -y --no-install-recommends \
-      dnsmasq-base netbase nftables slirp4netns tcpdump \
- && rm -rf /var/lib/apt/lists/*
+COPY apt.sh /
+RUN . /apt.sh && unpack_packages dnsmasq-base netbase nftables slirp4netns tcpdump
 COPY dnsmasq.conf outside-dns.conf /etc/labrig/

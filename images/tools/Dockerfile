@@ -1,13 +1,15 @@
 # The agent and busybox: what every machine gets at /.labrig, whatever its own image lacks.
 ARG BASE
 FROM ${BASE} AS toolchain
-RUN apt-get update \
- && apt-get install -y --no-install-recommends golang-go busybox-static e2fsprogs \
-      golang-golang-x-net-dev golang-golang-x-sys-dev golang-github-creack-pty-dev \
-      golang-github-vishvananda-netlink-dev golang-github-insomniacslk-dhcp-dev \
- && rm -rf /var/lib/apt/lists/*
-# Debian's Go libraries form a GOPATH, so nothing is fetched from a module proxy.
-ENV GO111MODULE=off GOPATH=/go:/usr/share/gocode CGO_ENABLED=0 GOFLAGS=-trimpath
+COPY apt.sh unused /
+# The libraries depend on many that the agent does not import.
+RUN . /apt.sh && unused=/unused && unpack_packages golang-go busybox-static e2fsprogs \
+ && unpack_without_dependencies / golang-golang-x-net-dev golang-golang-x-sys-dev golang-github-creack-pty-dev \
+      golang-github-vishvananda-netlink-dev golang-github-vishvananda-netns-dev \
+      golang-github-insomniacslk-dhcp-dev golang-github-u-root-uio-dev
+# Debian's Go libraries form a GOPATH, so nothing is fetched from a module proxy. The compiler is a third faster if it
+# writes no debugging data and seldom collects garbage.
+ENV GO111MODULE=off GOPATH=/go:/usr/share/gocode CGO_ENABLED=0 GOFLAGS='-trimpath -gcflags=all=-dwarf=false' GOGC=400
 # Compiled in a layer of their own, so that a change to the agent rebuilds in seconds.
 RUN go build archive/tar encoding/json crypto/md5 crypto/sha1 crypto/sha256 crypto/sha512 os/user os/signal \
       github.com/creack/pty github.com/vishvananda/netlink \

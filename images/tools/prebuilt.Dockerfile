@@ -1,7 +1,8 @@
 # The tools image without the Go toolchain, for a package that carries the agent: see scripts/pack-agent.ts.
 ARG BASE
 FROM ${BASE} AS build
-RUN apt-get update && apt-get install -y --no-install-recommends busybox-static e2fsprogs
+COPY apt.sh /
+RUN . /apt.sh && unpack_packages busybox-static e2fsprogs
 COPY prebuilt/agent prebuilt/idle /tools/
 COPY scripts /tools/scripts
 COPY assemble /

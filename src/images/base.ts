@@ -82,7 +82,7 @@ async function runBootstrap(args: string[], archive: string, { signal, onProgres
   const timer = setTimeout(stop, BOOTSTRAP_TIMEOUT_MS);
   signal?.addEventListener('abort', stop);
   if (signal?.aborted) stop();
-  onLines(child.stderr, (line) => onProgress?.(line.replace(/^I: /, '')));
+  onLines(child.stderr, (line) => /^I: running --/.test(line) || onProgress?.(line.replace(/^I: /, '')));
   try {
     const { failed, stderr } = await child;
     if (failed) throw new Error(['mmdebstrap failed:', ...stderr.split('\n').slice(-10)].join('\n    '));

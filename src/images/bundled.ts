@@ -5,6 +5,12 @@ import { BASE_TAG } from './base-tag.ts';
 import { hashContext, listContext, packContext } from './context.ts';
 import type { BundledImage, ImageRecipe } from './types.ts';
 
+/**
+ * Names what the guest image holds, not how it is built. Users' saved states rest on that image, and are built again
+ * when this changes.
+ */
+const GUEST_CONTENTS = '0a3bcba26d5ded6f684a59797674f4019d0ef59f11fe881f2b9165f2c13aa8d2';
+
 /** The same wherever the package is installed, whatever the umask was, so that tags agree across hosts. */
 function portableMode(stats: Stats): number {
   return stats.mode & 0o100 ? 0o755 : 0o644;
@@ -25,11 +31,13 @@ export async function bundledRecipe(
   ensureBase: () => Promise<unknown>,
   stage?: string,
 ): Promise<ImageRecipe> {
-  const entries = listContext(packagePath('images', name), {
+  const own = listContext(packagePath('images', name), {
     ignores: (path) => path.endsWith('__pycache__') || (!stage && /(_test\.go|\/testdata|\/agenttest)$/.test(path)),
     hasExceptions: false,
   });
-  const inputs = [BASE_TAG, await hashContext(entries, portableMode)];
+  const shared = listContext(packagePath('images'), { ignores: (path) => path !== 'apt.sh', hasExceptions: false });
+  const entries = [...shared, ...own];
+  const inputs = [BASE_TAG, name === 'guest' ? GUEST_CONTENTS : await hashContext(entries, portableMode)];
   return {
     name: stage ? `${name}-${stage}` : name,
     title: stage ? `the stage "${stage}" of the ${name} image` : `the ${name} image`,

@@ -7,7 +7,18 @@ import { logDir } from '../../src/report/storage/paths.ts';
 import { mustRun, tempLab, testEngine } from '../support/cli.ts';
 import { forgetLab, runJob } from '../support/job.ts';
 
-const ENDINGS = ['running', 'paused', 'flooded', 'failed', 'running', 'running', 'panicked', 'saved', 'running', 'running'];
+const ENDINGS = [
+  'running',
+  'paused',
+  'flooded',
+  'failed',
+  'running',
+  'running',
+  'panicked',
+  'saved',
+  'running',
+  'running',
+];
 
 const dir = tempLab({
   // Each request runs machine code from a page that is part of the state, after changing it if it brings a byte.

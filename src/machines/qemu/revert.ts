@@ -16,7 +16,12 @@ export async function stopForRevert(qemu: QemuProcess): Promise<boolean> {
     return ports.some(({ label, filename }) => label === 'agent' && filename.startsWith('disconnected:')) || undefined;
   };
   const stopped = Promise.all([qmp.execute('stop'), qmp.execute('yank', { instances: PORTS })]);
-  return (await orKill(qemu, stopped.then(() => poll(disconnected, DEADLINE)))) ?? false;
+  return (
+    (await orKill(
+      qemu,
+      stopped.then(() => poll(disconnected, DEADLINE)),
+    )) ?? false
+  );
 }
 
 /**
