@@ -7,8 +7,8 @@ RUN . /apt.sh && unused=/unused && unpack_packages golang-go busybox-static e2fs
  && unpack_without_dependencies / golang-golang-x-net-dev golang-golang-x-sys-dev golang-github-creack-pty-dev \
       golang-github-vishvananda-netlink-dev golang-github-vishvananda-netns-dev \
       golang-github-insomniacslk-dhcp-dev golang-github-u-root-uio-dev
-# Debian's Go libraries form a GOPATH, so nothing is fetched from a module proxy. The compiler is a third faster if it
-# writes no debugging data and seldom collects garbage.
+# Debian's Go libraries form a GOPATH, so nothing is fetched from a module proxy. The compiler is faster if it writes
+# no debugging data and seldom collects garbage.
 ENV GO111MODULE=off GOPATH=/go:/usr/share/gocode CGO_ENABLED=0 GOFLAGS='-trimpath -gcflags=all=-dwarf=false' GOGC=400
 # Compiled in a layer of their own, so that a change to the agent rebuilds in seconds.
 RUN go build archive/tar encoding/json crypto/md5 crypto/sha1 crypto/sha256 crypto/sha512 os/user os/signal \
