@@ -29,7 +29,8 @@ code = ctypes.CFUNCTYPE(ctypes.c_int)(ctypes.addressof(ctypes.c_char.from_buffer
 server = socket.create_server(("", 7000))
 while True:
     with server.accept()[0] as client:
-        page[1:2] = client.recv(1) or page[1:2]
+        for byte in client.recv(1):
+            page[1] = byte
         client.sendall(b"%d" % code())
 `,
   'visit.ts': `import assert from 'node:assert/strict';
