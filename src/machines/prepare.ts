@@ -78,6 +78,11 @@ async function prepareVm(context: RunContext, spec: MachineSpec): Promise<Prepar
     });
   }
   if (source.kind === 'disk') checkDiskKeys(spec);
+  else if ((nicModel ?? 'virtio') !== 'virtio' && spec.kernel === undefined && spec.interfaces.length > 0) {
+    throw new UsageError(`${spec.name} has "nic-model: ${nicModel}", and labrig's kernel has no driver for that card`, {
+      remedy: 'Leave the key out, or give the machine a `kernel` or a `disk`.',
+    });
+  }
   const [image, runner, tools, { accelerator, cpu }] = await Promise.all([
     source.kind === 'disk' ? undefined : imageOf(context, spec, source),
     context.images.bundled('vm'),

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { tempLab } from '../support/cli.ts';
+import { lab, tempLab } from '../support/cli.ts';
 import { labUp } from '../support/job-results.ts';
 
 test('a wait lasts while a VM reboots by itself, and the next command finds systemd up', async () => {
@@ -21,4 +21,20 @@ tests:
 `,
   });
   expect((await labUp(dir)).verdict('reboot')).toBe('PASS');
+});
+
+test('systemd without udev waits for no device', async () => {
+  const dir = tempLab({
+    'lab.yaml': `machines: { host: { kind: vm, init: systemd } }
+tests: { boot: ['journalctl -b >/log && grep -q multi-user.target /log && ! grep "Timed out" /log'] }`,
+  });
+  expect((await labUp(dir)).verdict('boot')).toBe('PASS');
+});
+
+test("a card that labrig's kernel cannot drive is refused by its name", async () => {
+  const { stdout, stderr } = await lab([
+    'up',
+    tempLab({ 'lab.yaml': 'machines: { a: { kind: vm, nic-model: e1000 } }' }),
+  ]);
+  expect(stdout + stderr).toContain(`a has "nic-model: e1000", and labrig's kernel has no driver`);
 });
