@@ -1,3 +1,4 @@
+import { readFileSync } from 'node:fs';
 import { expect, onTestFinished, test } from 'vitest';
 import { BASE_TAG } from '../../src/images/base-tag.ts';
 import { createImageStore } from '../../src/images/store.ts';
@@ -12,10 +13,16 @@ test('the base is Debian from the engine if it has one, and otherwise every way 
   expect(bare.status).toBe(3);
   expect(bare.stdout + bare.stderr).toMatch(/base image.*mmdebstrap is not installed.*"pull" is "never".*docker load/s);
 
-  const broken = tempLab({ mmdebstrap: '#!/bin/sh\necho "E: the mirror is down" >&2\nexit 1\n' });
+  const broken = tempLab({
+    mmdebstrap: '#!/bin/sh\nprintf "%s\\n" "$@" >"$0.args"\necho "E: the mirror is down" >&2\nexit 1\n',
+  });
   const PATH = `${broken}:${process.env.PATH}`;
   const failed = await lab(['up', dir, '--pull', 'never'], { env: { ...env, PATH } });
   expect(failed.stdout + failed.stderr).toMatch(/base image.*mmdebstrap failed:\s+E: the mirror is down/s);
+  // apt would run such a command on the host, outside the new root.
+  const aptOptions = readFileSync(`${broken}/mmdebstrap.args`, 'utf8').match(/^--aptopt=.*/gm);
+  expect(aptOptions).not.toContainEqual(expect.stringContaining('-Invoke'));
+  expect(aptOptions).toContain('--aptopt=Acquire::Retries "3"');
 
   const store = createImageStore({ engine, emit() {}, signal: new AbortController().signal, pull: 'never' });
   const { id } = await store.resolve({ kind: 'build', context: dir, dockerfile: 'Dockerfile', args: {} });
