@@ -5,6 +5,8 @@ import type { NetworkRequest } from './network-requests.ts';
 /** The read-only folder, in every machine, that holds the agent and busybox. */
 export const TOOLS_DIR = '/.labrig';
 export const AGENT_PATH = `${TOOLS_DIR}/agent`;
+/** As the `from` of a `log` request, it passes over all that was printed so far. */
+export const END_OF_LOG = Number.MAX_SAFE_INTEGER;
 
 /** By default a process gets the user, environment and working directory of the machine's image. */
 export interface ProcessOptions {

@@ -1,12 +1,12 @@
 import { type Agent, type Channel, open } from '../control/channel.ts';
 import { readOutput } from '../control/programs.ts';
+import { END_OF_LOG } from '../control/requests.ts';
 import type { LogSource } from './console.ts';
 
 /** For each of a machine's logs. */
 const KEPT_BYTES = 256 * 1024;
 const KEPT_CHUNKS = 4096;
 const LAST_WORDS_BYTES = 4000;
-const END_OF_LOG = Number.MAX_SAFE_INTEGER;
 /** Of cgroup v2 and v1. */
 const MEMORY_EVENTS = ['/sys/fs/cgroup/memory.events', '/sys/fs/cgroup/memory/memory.oom_control'];
 const READ_TIMEOUT_MS = 2000;

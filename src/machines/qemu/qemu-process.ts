@@ -1,7 +1,7 @@
 import { ask } from '../../control/ask.ts';
 import { type Agent, open } from '../../control/channel.ts';
 import { exists, readOutput } from '../../control/programs.ts';
-import type { Exit, Service } from '../../control/requests.ts';
+import { END_OF_LOG, type Exit, type Service } from '../../control/requests.ts';
 import { messageOf } from '../../util/errors.ts';
 import type { Stop } from '../base/types.ts';
 import { type Instance, socketPath } from './arguments.ts';
@@ -50,8 +50,7 @@ export class QemuProcess {
 
   /** One that another process started, or how it ended while no process was there to hear it. */
   static async find(container: Agent, pid: number): Promise<QemuProcess | Stop> {
-    if (await exists(container, `/proc/${pid}`))
-      return new QemuProcess(container, { pid, logOffset: Number.MAX_SAFE_INTEGER }, '');
+    if (await exists(container, `/proc/${pid}`)) return new QemuProcess(container, { pid, logOffset: END_OF_LOG }, '');
     const lastWords = (await readOutput(container, { op: 'log' })).subarray(-200).toString();
     return { message: 'it has stopped', reboot: lastWords.includes(LINUX_REBOOT) };
   }

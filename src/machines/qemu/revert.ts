@@ -1,5 +1,6 @@
 import { ask } from '../../control/ask.ts';
 import type { Agent } from '../../control/channel.ts';
+import { END_OF_LOG } from '../../control/requests.ts';
 import { SetupError } from '../../util/errors.ts';
 import { poll, within } from '../../util/waiting.ts';
 import { continueRestored, type LaunchOptions } from './launch.ts';
@@ -15,13 +16,11 @@ export async function stopForRevert(qemu: QemuProcess): Promise<boolean> {
     const ports = await qmp.execute<{ label: string; filename: string }[]>('query-chardev');
     return ports.some(({ label, filename }) => label === 'agent' && filename.startsWith('disconnected:')) || undefined;
   };
-  const stopped = Promise.all([qmp.execute('stop'), qmp.execute('yank', { instances: PORTS })]);
-  return (
-    (await orKill(
-      qemu,
-      stopped.then(() => poll(disconnected, DEADLINE)),
-    )) ?? false
-  );
+  const stop = async (): Promise<true> => {
+    await Promise.all([qmp.execute('stop'), qmp.execute('yank', { instances: PORTS })]);
+    return poll(disconnected, DEADLINE);
+  };
+  return (await orKill(qemu, stop())) ?? false;
 }
 
 /**
@@ -31,7 +30,7 @@ export async function stopForRevert(qemu: QemuProcess): Promise<boolean> {
 export function revertVm(qemu: QemuProcess, options: LaunchOptions): Promise<Agent | undefined> {
   const revert = async (): Promise<Agent> => {
     await qemu.qmp.execute('labrig-revert');
-    options.onConsole?.(await ask<number>(options.container, { op: 'log', from: Number.MAX_SAFE_INTEGER }));
+    options.onConsole?.(await ask<number>(options.container, { op: 'log', from: END_OF_LOG }));
     if (qemu.hasPanicked) throw new SetupError('QEMU is about to be ended');
     return continueRestored(qemu.qmp, options);
   };

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { ask } from '../../control/ask.ts';
+import { END_OF_LOG } from '../../control/requests.ts';
 import type { LogTail } from '../../machines/recorder.ts';
 import type { PrintedLine } from '../../model/diagnostics.ts';
 import { lineSplitter } from '../../util/lines.ts';
@@ -19,7 +20,7 @@ const MAX_PAUSES = 25;
 async function catchUp(log: LogTail): Promise<number> {
   if (!log.current) return log.receivedBytes;
   const { source, receivedBefore } = log.current;
-  const request = { op: 'log', from: Number.MAX_SAFE_INTEGER } as const;
+  const request = { op: 'log', from: END_OF_LOG } as const;
   const end = await ask<number>(source.agent, request, { timeoutMs: ANSWER_MS }).catch(() => 0);
   const printed = receivedBefore + Math.max(0, end - source.from);
   for (let [pauses, seen] = [0, -1]; seen < log.receivedBytes && pauses < MAX_PAUSES; pauses++) {
