@@ -5,32 +5,18 @@ set -eu
 work=$(mktemp -d)
 trap 'rm -rf "$work" /apt.sh /var/lib/apt/lists/*' EXIT
 chmod 755 "$work"
-mkdir -p "$work/archives/partial" "$work/bin"
-# The base keeps no cache of the lists, without which each call would parse them again. Nobody answers questions, so
-# no package is searched for them in advance.
+mkdir -p "$work/archives/partial"
+parsed=/var/lib/apt/lists/parsed.bin
 cat >"$work/apt.conf" <<END
 Dir::Cache::Archives "$work/archives";
-Dir::Cache::pkgcache "$work/lists.bin";
+Dir::Cache::pkgcache "";
+Dir::Cache::srcpkgcache "$parsed";
 APT::Install-Recommends "false";
 APT::Get::Assume-Yes "true";
-DPkg::Path "$work/bin:$PATH";
-DPkg::Use-Pty "false";
-#clear DPkg::Pre-Install-Pkgs;
 END
 
 apt_get() {
   DEBIAN_FRONTEND=noninteractive apt-get -c "$work/apt.conf" "$@"
-}
-
-# usage: install_packages PACKAGE...
-install_packages() {
-  # Packages call the first two again and again, and once is enough. An image must hold no SSH host keys.
-  for program in ldconfig update-ca-certificates ssh-keygen; do ln -sf /bin/true "$work/bin/$program"; done
-  # dpkg waits for the disk several times for each package, even with force-unsafe-io.
-  unpack_without_dependencies "$work/eatmydata" libeatmydata1
-  LD_PRELOAD=$(echo "$work"/eatmydata/usr/lib/*/libeatmydata.so) apt_get install "$@"
-  ldconfig
-  [ ! -x /usr/sbin/update-ca-certificates ] || update-ca-certificates
 }
 
 # Adds packages and those that they depend on, without running their scripts. dpkg does not learn of them.
@@ -62,4 +48,5 @@ unpack_archives() {
   done
 }
 
-apt_get update
+# A base that bootstrap.sh has just made comes with lists that are current, and parsed.
+[ -n "$(find $parsed -mmin -30 2>/dev/null)" ] || apt_get update

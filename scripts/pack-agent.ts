@@ -8,9 +8,7 @@ import { messageOf } from '../src/util/errors.ts';
 import { packagePath } from '../src/util/package-root.ts';
 import { printingImageStore } from './image-store.ts';
 
-/** Whoever ships the agent must ship the licences of Go and of the libraries in it. */
-const ARCHIVE =
-  'cd /tools && tail -n +1 /usr/share/doc/golang-*/copyright >LICENSES.txt && tar -c agent idle LICENSES.txt';
+const ARCHIVE = 'tar -c -C /tools agent idle -C / LICENSES.txt';
 
 async function packAgent(): Promise<void> {
   const engine = await connectEngine({ engineDir: process.env.LAB_ENGINE_DIR, onNotice: console.error });

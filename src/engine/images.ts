@@ -59,7 +59,8 @@ export function createImages(client: Client, info: () => Promise<EngineInfo>, en
         sizeBytes: image.Size,
       }));
     },
-    async build({ context, tag, dockerfile = 'Dockerfile', target, args, labels, signal, onProgress }) {
+    async build({ context, tag, dockerfile = 'Dockerfile', target, args, labels, cpuShares, signal, onProgress }) {
+      const { product, canLimit, hasDefaultBridge } = await info();
       const proxies = PROXY_VARIABLES.flatMap((name) => (env[name] ? [[name, env[name]]] : []));
       const query = {
         t: tag,
@@ -67,7 +68,9 @@ export function createImages(client: Client, info: () => Promise<EngineInfo>, en
         ...(target && { target }),
         buildargs: { ...Object.fromEntries(proxies), ...args },
         labels,
-        networkmode: (await info()).hasDefaultBridge ? 'default' : 'host',
+        networkmode: hasDefaultBridge ? 'default' : 'host',
+        // Docker passes over a weight that it cannot set. Podman's runtime may fail on it.
+        ...(cpuShares && canLimit.cpus && product !== 'Podman' && { cpushares: cpuShares }),
       };
       const { request, log, close }: RunningBuild =
         context instanceof Readable

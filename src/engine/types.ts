@@ -166,6 +166,8 @@ export interface BuildOptions extends Progress {
   target?: string;
   args?: Record<string, string>;
   labels: Labels;
+  /** Its weight when processors are scarce, where the classic builder has cgroups for that. */
+  cpuShares?: number | undefined;
 }
 
 /** Failures inside a build, pull or push stream are thrown, with their real cause. */

@@ -1,7 +1,6 @@
-import { createReadStream } from 'node:fs';
-import { mkdtemp, rm } from 'node:fs/promises';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
+import { once } from 'node:events';
+import { readFile } from 'node:fs/promises';
+import { PassThrough } from 'node:stream';
 import { execa } from 'execa';
 import { LABEL } from '../engine/labels.ts';
 import type { Engine, Progress } from '../engine/types.ts';
@@ -46,47 +45,64 @@ async function bootstrap(engine: Engine, progress: Progress): Promise<void> {
   if (!findProgram('mmdebstrap')) throw new Error('mmdebstrap is not installed');
   const architecture = await output('dpkg', '--print-architecture');
   if (architecture !== (await engine.info()).architecture) throw new Error('the engine has another architecture');
-  const mirror = debianMirror(await output('apt-get', 'indextargets', '--format', '$(LABEL) $(REPO_URI)'));
+  const mirror = debianMirror(await labelledSources());
   if (!mirror) throw new Error("this host's apt knows no Debian mirror that needs no password");
   const aptOptions = (await output('apt-config', 'dump'))
     .split('\n')
     .filter((line) => INHERITED_APT_OPTIONS.test(line))
     .map((line) => `--aptopt=${line}`);
+  await importBootstrap(engine, [SUITE, mirror, ...aptOptions], progress);
+}
 
-  // Through a file: a stream that ended early could still be imported, as a broken base.
-  const dir = await mkdtemp(join(tmpdir(), 'labrig-base-'));
-  try {
-    const archive = join(dir, 'rootfs.tar');
-    await runBootstrap([SUITE, mirror, ...aptOptions], archive, progress);
-    progress.onProgress?.('importing it into the engine');
-    await engine.images.import(createReadStream(archive), { tag: BASE_TAG, labels: { [LABEL.shared]: 'image' } });
-  } finally {
-    await rm(dir, { recursive: true, force: true });
-  }
+/** A line "<label> <address>" for each source of the host's apt. To give the labels, apt would parse all of its lists. */
+async function labelledSources(): Promise<string> {
+  const targets = await output('apt-get', 'indextargets', '--no-release-info', '--format', '$(REPO_URI) $(FILENAME)');
+  const lines = [...targets.matchAll(/^(\S+) (.*_dists_[^_]+)_/gm)].map(async ([, address, prefix]) => {
+    const release = await readFile(`${prefix}_InRelease`, 'utf8')
+      .catch(() => readFile(`${prefix}_Release`, 'utf8'))
+      .catch(() => '');
+    return `${/^Label: (.*)/m.exec(release)?.[1]} ${address}`;
+  });
+  return (await Promise.all(lines)).join('\n');
 }
 
 /** The mirror is written into the image, so one with a password in its address will not do. */
-export function debianMirror(indexTargets: string): string | undefined {
-  return /^Debian (https?:\/\/[^@\s]+)$/m.exec(indexTargets)?.[1];
+export function debianMirror(sources: string): string | undefined {
+  return /^Debian (https?:\/\/[^@\s]+)$/m.exec(sources)?.[1];
 }
 
 async function output(program: string, ...args: string[]): Promise<string> {
   return (await execa(program, args, { timeout: 60_000 })).stdout;
 }
 
-async function runBootstrap(args: string[], archive: string, { signal, onProgress }: Progress): Promise<void> {
+async function importBootstrap(engine: Engine, args: string[], { signal, onProgress }: Progress): Promise<void> {
   const script = packagePath('images', 'base', 'bootstrap.sh');
   // In a group of its own, since mmdebstrap cleans up only once its children have ended too.
-  const child = execa('sh', [script, archive, ...args], { detached: true, stdin: 'ignore', reject: false });
+  const options = { detached: true, stdin: 'ignore', reject: false, buffer: { stdout: false } } as const;
+  const child = execa('sh', [script, ...args], options);
   const stop = (): void => void (child.pid && child.exitCode === null && process.kill(-child.pid, 'SIGTERM'));
   const timer = setTimeout(stop, BOOTSTRAP_TIMEOUT_MS);
   signal?.addEventListener('abort', stop);
   if (signal?.aborted) stop();
-  onLines(child.stderr, (line) => /^I: running --/.test(line) || onProgress?.(line.replace(/^I: /, '')));
+  // mmdebstrap's own notes are about steps that it leaves to the hooks.
+  onLines(child.stderr, (line) => line.startsWith('I: ') || onProgress?.(line));
+
+  // An archive that only ended early could still be imported, as a broken base. So a failure breaks the stream off.
+  const archive = new PassThrough().on('error', () => {});
+  child.stdout.pipe(archive, { end: false });
+  const made = child.then(({ failed, stderr }) => {
+    if (!failed) return void archive.end();
+    const error = new Error(['mmdebstrap failed:', ...stderr.split('\n').slice(-10)].join('\n    '));
+    archive.destroy(error);
+    throw error;
+  });
   try {
-    const { failed, stderr } = await child;
-    if (failed) throw new Error(['mmdebstrap failed:', ...stderr.split('\n').slice(-10)].join('\n    '));
+    await Promise.race([once(archive, 'readable'), made]);
+    await Promise.all([made, engine.images.import(archive, { tag: BASE_TAG, labels: { [LABEL.shared]: 'image' } })]);
   } finally {
+    stop();
+    child.stdout.unpipe().resume();
+    await child;
     clearTimeout(timer);
     signal?.removeEventListener('abort', stop);
   }

@@ -3,13 +3,14 @@ import type { Engine } from '../engine/types.ts';
 import { packagePath } from '../util/package-root.ts';
 import { BASE_TAG } from './base-tag.ts';
 import { hashContext, listContext, packContext } from './context.ts';
+import { releasedHash } from './released.ts';
 import type { BundledImage, ImageRecipe } from './types.ts';
 
 /**
- * Names what the guest image holds, not how it is built. Users' saved states rest on that image, and are built again
- * when this changes.
+ * Against 1024 for the others. The guest image takes longest on one core, and a VM's disk waits for it and the vm image.
+ * The agent and the switch are needed only after those, and fill the time that they leave.
  */
-const GUEST_CONTENTS = '0a3bcba26d5ded6f684a59797674f4019d0ef59f11fe881f2b9165f2c13aa8d2';
+const CPU_SHARES: Partial<Record<BundledImage, number>> = { tools: 400, switch: 100 };
 
 /** The same wherever the package is installed, whatever the umask was, so that tags agree across hosts. */
 function portableMode(stats: Stats): number {
@@ -22,7 +23,7 @@ export async function prebuiltAgentDir(engine: Engine, inputs: readonly string[]
 }
 
 /**
- * An image is the stage of its own name in its Dockerfile.
+ * An image is the stage of its own name in its Dockerfile. The stage "lint" has a file of its own.
  * The base is not an input: two hosts make different bytes of it, and must still share images through a pool.
  */
 export async function bundledRecipe(
@@ -37,7 +38,7 @@ export async function bundledRecipe(
   });
   const shared = listContext(packagePath('images'), { ignores: (path) => path !== 'apt.sh', hasExceptions: false });
   const entries = [...shared, ...own];
-  const inputs = [BASE_TAG, name === 'guest' ? GUEST_CONTENTS : await hashContext(entries, portableMode)];
+  const inputs = [BASE_TAG, releasedHash(name, await hashContext(entries, portableMode))];
   return {
     name: stage ? `${name}-${stage}` : name,
     title: stage ? `the stage "${stage}" of the ${name} image` : `the ${name} image`,
@@ -50,9 +51,10 @@ export async function bundledRecipe(
         ...target,
         ...progress,
         context: await packContext([...entries, ...prebuilt], portableMode),
-        dockerfile: prebuilt.length > 0 ? 'prebuilt.Dockerfile' : 'Dockerfile',
+        dockerfile: prebuilt.length > 0 ? 'prebuilt.Dockerfile' : stage === 'lint' ? 'lint.Dockerfile' : 'Dockerfile',
         target: stage ?? name,
         args: { BASE: BASE_TAG },
+        cpuShares: CPU_SHARES[name],
       });
     },
   };

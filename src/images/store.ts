@@ -96,13 +96,8 @@ export function createImageStore({ engine, emit, signal, pull, pool }: ImageStor
   }
 
   function bundled(name: BundledImage): Promise<ImageDetails> {
-    const beforeBuild = async (): Promise<void> => {
-      await ensureBase();
-      // The switch is soon built, and would only take a core from the two that everything waits for.
-      if (name === 'switch') await Promise.race([known.get('bundled guest'), known.get('bundled tools')]);
-    };
     // Versions of a bundled image share their slow layers, so they take turns too.
-    return once(`bundled ${name}`, async () => ensure(await bundledRecipe(name, engine, beforeBuild), name));
+    return once(`bundled ${name}`, async () => ensure(await bundledRecipe(name, engine, ensureBase), name));
   }
 
   function named(ref: string): Promise<ImageDetails> {

@@ -83,13 +83,9 @@ async function prepareVm(context: RunContext, spec: MachineSpec): Promise<Prepar
       remedy: 'Leave the key out, or give the machine a `kernel` or a `disk`.',
     });
   }
-  const [image, runner, tools, { accelerator, cpu }] = await Promise.all([
-    source.kind === 'disk' ? undefined : imageOf(context, spec, source),
-    context.images.bundled('vm'),
-    context.images.bundled('tools'),
-    chooseAcceleration(context),
-  ]);
-  const disk = image ? await imageDisk(context, spec, image, runner) : await importDisk(context, spec, runner);
+  const parts = [diskOf(context, spec), context.images.bundled('tools'), chooseAcceleration(context)] as const;
+  await allFinished<unknown>(parts);
+  const [{ image, disk }, tools, { accelerator, cpu }] = await Promise.all(parts);
   const { memoryMib, cpus } = vmSize(spec);
   const config = configOf(spec, image?.config ?? DISK_CONFIG);
   const fingerprint = {
@@ -106,6 +102,14 @@ async function prepareVm(context: RunContext, spec: MachineSpec): Promise<Prepar
   };
   const held = holdsBoot(spec) && { append: `labrig_hold=1 ${append ?? ''}` };
   return { spec: { ...spec, ...held }, image: disk.id, config, accelerator, fingerprint };
+}
+
+/** `image` is the container image that the disk was made from, if any. */
+async function diskOf(context: RunContext, spec: MachineSpec): Promise<{ image?: ImageDetails; disk: ImageDetails }> {
+  const { source } = spec;
+  if (source.kind === 'disk') return { disk: await importDisk(context, spec, await context.images.bundled('vm')) };
+  const [image, runner] = await Promise.all([imageOf(context, spec, source), context.images.bundled('vm')]);
+  return { image, disk: await imageDisk(context, spec, image, runner) };
 }
 
 function checkDiskKeys({ name, packages, files, shell = 'sh' }: MachineSpec): void {

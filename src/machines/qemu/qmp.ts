@@ -63,6 +63,8 @@ export class Qmp {
     const capabilities = [
       { capability: 'events', state: true },
       { capability: 'x-ignore-shared', state: options.devicesOnly },
+      // Only with this does the receiver leave pages of zeros untouched.
+      { capability: 'multifd', state: !options.devicesOnly },
     ];
     await Promise.all([
       this.execute('migrate-set-capabilities', { capabilities }),

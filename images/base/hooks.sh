@@ -1,0 +1,52 @@
+# shellcheck shell=sh
+# The steps that bootstrap.sh has mmdebstrap run. Each takes the new root folder. mmdebstrap's own steps use one core,
+# decompress every package twice, and wait for the disk after each.
+set -eu
+
+download() {
+  echo 'downloading packages' >&2
+  export APT_CONFIG="$MMDEBSTRAP_APT_CONFIG"
+  apt-get -qq update --error-on=any
+  apt-get -qq install --download-only '?essential' apt libeatmydata1
+}
+
+# dpkg can only run once its own files are there.
+unpack_all() {
+  echo 'unpacking them' >&2
+  # shellcheck disable=SC2016
+  find "$1/var/cache/apt/archives" -name '*.deb' -print0 |
+    xargs -0 -n 1 -P "$(nproc)" sh -c 'eval "$LABRIG_HOOKS"; unpack "$0" "$1"' "$1"
+}
+
+# Also stores the package without compression. It is an ar archive, whose members need no padding as their sizes are even.
+unpack() {
+  dpkg-deb --fsys-tarfile "$2" | tar -x -C "$1" --keep-directory-symlink \
+    --exclude='./usr/share/doc/*' --exclude='./usr/share/info/*' --exclude='./usr/share/locale/*' --exclude='./usr/share/man/*'
+}
+
+install_all() {
+  echo 'installing them' >&2
+  unset APT_CONFIG
+  # The lists are parsed for apt.sh, into a file that whatever updates or removes them takes along. It holds their times,
+  # and mmdebstrap would change any that is later than its own start.
+  touch -d 2000-01-01 "$1"/var/lib/apt/lists/*_dists_*
+  chroot "$1" apt-cache -qq -o Debug::NoLocking=true -o Dir::State::status=/dev/null \
+    -o Dir::Cache::pkgcache= -o Dir::Cache::srcpkgcache=/var/lib/apt/lists/parsed.bin gencaches &
+  # shellcheck disable=SC2016
+  said=$(chroot "$1" sh -c 'LD_PRELOAD="${LD_PRELOAD-} libeatmydata.so" dpkg --install --force-depends /var/cache/apt/archives/*.deb' 2>&1) || {
+    wait
+    echo "$said" >&2
+    exit 1
+  }
+  wait $!
+}
+
+# These settings come last, since the host's apt reads them too, and would run the command on the host's own cache.
+finish() {
+  cat >"$1/etc/apt/apt.conf.d/99labrig" <<'END'
+Dir::Cache::pkgcache "";
+Dir::Cache::srcpkgcache "";
+DPkg::Post-Invoke { "rm -f /var/cache/apt/archives/*.deb"; };
+END
+  rm -f "$1/etc/hostname" "$1/etc/resolv.conf" "$1"/var/cache/apt/*.bin "$1"/var/cache/apt/archives/*.deb
+}
