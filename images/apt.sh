@@ -1,5 +1,5 @@
 # shellcheck shell=sh
-# How the bundled images get Debian's packages. Their builds source this file, which fetches the package lists, and
+# How the bundled images get Debian's packages. Their builds source this file, which sees to the package lists, and
 # which removes itself and all of apt's files when the shell ends.
 set -eu
 work=$(mktemp -d)

@@ -7,7 +7,12 @@ shift 2
 
 # As text, since the hooks of a user who is not root run under another id, which may be unable to read the file.
 LABRIG_HOOKS=$(cat "$(dirname "$0")/hooks.sh")
-export LABRIG_HOOKS
+export LABRIG_HOOKS LABRIG_MIRROR="$mirror"
+
+# The files are only needed for seconds, so they stay in memory where there is ample room: 2 GiB for 0.4.
+if [ -z "${TMPDIR-}" ] && findmnt -nb -o AVAIL,OPTIONS /dev/shm | awk '{ fits = $1 > 2 ^ 31 && !/noexec/ } END { exit !fits }'; then
+  export TMPDIR=/dev/shm
+fi
 
 # The package lists stay in the image, so that no build on it downloads them again while they are current.
 # The hooks are shell commands in which mmdebstrap sets $1.

@@ -1,13 +1,15 @@
 # shellcheck shell=sh
-# The steps that bootstrap.sh has mmdebstrap run. Each takes the new root folder. mmdebstrap's own steps use one core,
-# decompress every package twice, and wait for the disk after each.
+# The steps that bootstrap.sh has mmdebstrap run. Their first argument is the new root. mmdebstrap's own steps use one
+# core, and wait for the disk after each package.
 set -eu
 
 download() {
   echo 'downloading packages' >&2
   export APT_CONFIG="$MMDEBSTRAP_APT_CONFIG"
   apt-get -qq update --error-on=any
-  apt-get -qq install --download-only '?essential' apt libeatmydata1
+  # The image's own apt must be able to reach the mirror.
+  case $LABRIG_MIRROR in https:*) set -- ca-certificates ;; *) set -- ;; esac
+  apt-get -qq install --download-only '?essential' apt libeatmydata1 "$@"
 }
 
 # dpkg can only run once its own files are there.
@@ -18,7 +20,6 @@ unpack_all() {
     xargs -0 -n 1 -P "$(nproc)" sh -c 'eval "$LABRIG_HOOKS"; unpack "$0" "$1"' "$1"
 }
 
-# Also stores the package without compression. It is an ar archive, whose members need no padding as their sizes are even.
 unpack() {
   dpkg-deb --fsys-tarfile "$2" | tar -x -C "$1" --keep-directory-symlink \
     --exclude='./usr/share/doc/*' --exclude='./usr/share/info/*' --exclude='./usr/share/locale/*' --exclude='./usr/share/man/*'

@@ -2,6 +2,6 @@
 # slirp4netns for egress. Bridges, ports, delay and capture are the agent's own work.
 ARG BASE
 FROM ${BASE} AS switch
-COPY apt.sh /
-RUN . /apt.sh && unpack_packages dnsmasq-base netbase nftables slirp4netns tcpdump
-COPY dnsmasq.conf outside-dns.conf /etc/labrig/
+COPY apt.sh dnsmasq.conf outside-dns.conf /
+RUN . /apt.sh && unpack_packages dnsmasq-base netbase nftables slirp4netns tcpdump \
+ && mkdir /etc/labrig && mv /dnsmasq.conf /outside-dns.conf /etc/labrig/

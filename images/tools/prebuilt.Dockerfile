@@ -2,8 +2,7 @@
 ARG BASE
 FROM ${BASE} AS build
 COPY . /
-RUN . /apt.sh && unpack_packages busybox-static e2fsprogs \
- && mkdir /tools && cp -r /prebuilt/agent /prebuilt/idle /scripts /tools/ && sh /assemble
+RUN . /apt.sh && mkdir /tools && cp /prebuilt/agent /prebuilt/idle /tools/ && . /assemble.sh
 
 FROM scratch AS tools
 COPY --from=build /tools /tools

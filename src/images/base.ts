@@ -54,12 +54,16 @@ async function bootstrap(engine: Engine, progress: Progress): Promise<void> {
   await importBootstrap(engine, [SUITE, mirror, ...aptOptions], progress);
 }
 
-/** A line "<label> <address>" for each source of the host's apt. To give the labels, apt would parse all of its lists. */
+/** A line "<label> <address>" for each source of the host's apt. `apt-get indextargets` would first parse every list. */
 async function labelledSources(): Promise<string> {
-  const targets = await output('apt-get', 'indextargets', '--no-release-info', '--format', '$(REPO_URI) $(FILENAME)');
-  const lines = [...targets.matchAll(/^(\S+) (.*_dists_[^_]+)_/gm)].map(async ([, address, prefix]) => {
-    const release = await readFile(`${prefix}_InRelease`, 'utf8')
-      .catch(() => readFile(`${prefix}_Release`, 'utf8'))
+  const [downloads, config] = await Promise.all([
+    output('apt-get', 'update', '--print-uris'),
+    output('apt-config', 'shell', 'lists', 'Dir::State::lists/d'),
+  ]);
+  const lists = /'(.*)'/.exec(config)?.[1];
+  const lines = [...downloads.matchAll(/^'(\S+\/)dists\/\S+' (\S+)InRelease /gm)].map(async ([, address, name]) => {
+    const release = await readFile(`${lists}${name}InRelease`, 'utf8')
+      .catch(() => readFile(`${lists}${name}Release`, 'utf8'))
       .catch(() => '');
     return `${/^Label: (.*)/m.exec(release)?.[1]} ${address}`;
   });

@@ -10,7 +10,7 @@ import type { BundledImage, ImageRecipe } from './types.ts';
  * Against 1024 for the others. The guest image takes longest on one core, and a VM's disk waits for it and the vm image.
  * The agent and the switch are needed only after those, and fill the time that they leave.
  */
-const CPU_SHARES: Partial<Record<BundledImage, number>> = { tools: 400, switch: 100 };
+const CPU_SHARES: Partial<Record<BundledImage, number>> = { tools: 600, switch: 100 };
 
 /** The same wherever the package is installed, whatever the umask was, so that tags agree across hosts. */
 function portableMode(stats: Stats): number {

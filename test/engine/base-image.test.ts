@@ -24,6 +24,12 @@ test('the base is Debian from the engine if it has one, and otherwise every way 
   expect(aptOptions).not.toContainEqual(expect.stringContaining('-Invoke'));
   expect(aptOptions).toContain('--aptopt=Acquire::Retries "3"');
 
+  // A whole archive from a run that then fails must not become the base.
+  const late = tempLab({ mmdebstrap: `#!/bin/sh\ntar -c -C ${dir} .\nsleep 1\necho "E: too late" >&2\nexit 1\n` });
+  const cutShort = await lab(['up', dir, '--pull', 'never'], { env: { ...env, PATH: `${late}:${process.env.PATH}` } });
+  expect(cutShort.stdout + cutShort.stderr).toMatch(/mmdebstrap failed:\s+E: too late/);
+  expect(await engine.images.inspect(BASE_TAG)).toBeUndefined();
+
   const store = createImageStore({ engine, emit() {}, signal: new AbortController().signal, pull: 'never' });
   const { id } = await store.resolve({ kind: 'build', context: dir, dockerfile: 'Dockerfile', args: {} });
   await engine.images.tag(id, 'debian:13');

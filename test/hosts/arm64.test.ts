@@ -14,8 +14,12 @@ import { mustRun, tempDir, tempLab, testEngine } from '../support/cli.ts';
 import { runJob } from '../support/job.ts';
 import { freePort } from '../support/sshd.ts';
 
-const CROSS_BUILD = `export GOARCH=arm64; cd /go/src/labrig/agent
-  go build -o /out/agent . && go build -ldflags '-E main.start' -o /out/idle ./idle && cp -a /tools/bin /tools/scripts /out`;
+/** What each stage of the tools image gives. Only "lint" keeps Go. */
+const CROSS_BUILD = {
+  lint: `. /go.sh; use_go /opt/go; export GOARCH=arm64
+    go build -o /out/agent . && go build -ldflags '-E main.start' -o /out/idle ./idle`,
+  build: 'cp -a /tools/bin /tools/scripts /out',
+};
 
 let qemu;
 let env;
@@ -24,9 +28,11 @@ let env;
 async function additions(packages: string): Promise<string> {
   const [engine, dir] = [await testEngine(), tempDir()];
   const store = printingImageStore(engine);
-  const { id } = await store.ensure(await bundledRecipe('tools', engine, () => store.base(), 'build'));
   const run = ['--host', engine.url, 'run', '--rm', '--network', 'none', '--volume', `${dir}/tools:/out`];
-  await mustRun('docker', [...run, id, 'sh', '-ec', CROSS_BUILD]);
+  for (const [stage, script] of Object.entries(CROSS_BUILD)) {
+    const { id } = await store.ensure(await bundledRecipe('tools', engine, () => store.base(), stage));
+    await mustRun('docker', [...run, id, 'sh', '-ec', script]);
+  }
   cpSync(join(packages, 'usr/bin/busybox'), join(dir, 'tools/bin/busybox'));
   cpSync(packagePath('images', 'switch'), join(dir, 'etc/labrig'), { recursive: true });
   rmSync(join(dir, 'etc/labrig/Dockerfile'));

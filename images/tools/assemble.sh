@@ -1,6 +1,7 @@
-#!/bin/sh
-# Completes /tools, which holds the agent and the scripts: adds busybox, and a disk of it all for VMs.
-set -eu
+# shellcheck shell=sh
+# Completes /tools, which holds the agent: adds the scripts, busybox, and a disk of it all for VMs. Needs apt.sh.
+unpack_without_dependencies / busybox-static e2fsprogs libext2fs2t64 libcom-err2
+cp -r /scripts /tools/
 chmod -R a+rx /tools
 mkdir /tools/bin
 cp /usr/bin/busybox /tools/bin/
