@@ -7,7 +7,7 @@ import type { BundledImage } from './types.ts';
  */
 const RELEASED: Record<BundledImage, { files: string; hash: string }> = {
   guest: {
-    files: 'c37655c81db9c9d231c1dae19750d72370e97a24a61f12440f77fc0bae463d7e',
+    files: 'f0728bc4fc16a0fe9c5dc2e2bd74684bab97584ad7150b8a05fa1f232f94477b',
     hash: '0a3bcba26d5ded6f684a59797674f4019d0ef59f11fe881f2b9165f2c13aa8d2',
   },
   tools: {
