@@ -7,7 +7,7 @@ download() {
   echo 'downloading packages' >&2
   export APT_CONFIG="$MMDEBSTRAP_APT_CONFIG"
   # gzip's lists are a third larger than xz's, and are decompressed in a third of the time.
-  apt-get -qq update --error-on=any -o Acquire::CompressionTypes::Order::=gz
+  apt-get -qq update --error-on=any -o Acquire::CompressionTypes::Order::=gz -o Dir::Cache::srcpkgcache=
   # The image's own apt must be able to reach the mirror.
   case $LABRIG_MIRROR in https:*) set -- ca-certificates ;; *) set -- ;; esac
   apt-get -qq install --download-only '?essential' apt libeatmydata1 "$@"

@@ -8,7 +8,8 @@ import type { BundledImage, ImageRecipe } from './types.ts';
 
 /**
  * Against 1024 for the others. The guest image takes longest on one core, and a VM's disk waits for it and the vm image.
- * The agent and the switch are needed only after those, and fill the time that they leave.
+ * The agent and the switch are needed only after those, and fill the time that they leave. With a prebuilt agent, the
+ * tools image is as little work as the switch.
  */
 const CPU_SHARES: Partial<Record<BundledImage, number>> = { tools: 600, switch: 100 };
 
@@ -54,7 +55,7 @@ export async function bundledRecipe(
         dockerfile: prebuilt.length > 0 ? 'prebuilt.Dockerfile' : stage === 'lint' ? 'lint.Dockerfile' : 'Dockerfile',
         target: stage ?? name,
         args: { BASE: BASE_TAG },
-        cpuShares: CPU_SHARES[name],
+        cpuShares: CPU_SHARES[prebuilt.length > 0 ? 'switch' : name],
       });
     },
   };

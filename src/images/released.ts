@@ -7,7 +7,7 @@ import type { BundledImage } from './types.ts';
  */
 const RELEASED: Record<BundledImage, { files: string; hash: string }> = {
   guest: {
-    files: 'f0728bc4fc16a0fe9c5dc2e2bd74684bab97584ad7150b8a05fa1f232f94477b',
+    files: 'c95a0dc6b6e9eece03cd3b0b23e0e3eb55e3aac7b345d107d88180a373399bca',
     hash: '0a3bcba26d5ded6f684a59797674f4019d0ef59f11fe881f2b9165f2c13aa8d2',
   },
   tools: {
