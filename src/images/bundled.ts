@@ -8,10 +8,11 @@ import type { BundledImage, ImageRecipe } from './types.ts';
 
 /**
  * Against 1024 for the others. The guest image takes longest on one core, and a VM's disk waits for it and the vm image.
- * The agent and the switch are needed only after those, and fill the time that they leave. With a prebuilt agent, the
- * tools image is as little work as the switch.
+ * The agent and the switch are needed only after those, and fill the time that they leave.
  */
 const CPU_SHARES: Partial<Record<BundledImage, number>> = { tools: 600, switch: 100 };
+/** With a prebuilt agent, the tools image is little work. */
+const PREBUILT_BUILD = { dockerfile: 'prebuilt.Dockerfile', cpuShares: 100 };
 
 /** The same wherever the package is installed, whatever the umask was, so that tags agree across hosts. */
 function portableMode(stats: Stats): number {
@@ -52,10 +53,11 @@ export async function bundledRecipe(
         ...target,
         ...progress,
         context: await packContext([...entries, ...prebuilt], portableMode),
-        dockerfile: prebuilt.length > 0 ? 'prebuilt.Dockerfile' : stage === 'lint' ? 'lint.Dockerfile' : 'Dockerfile',
+        dockerfile: stage === 'lint' ? 'lint.Dockerfile' : 'Dockerfile',
         target: stage ?? name,
         args: { BASE: BASE_TAG },
-        cpuShares: CPU_SHARES[prebuilt.length > 0 ? 'switch' : name],
+        cpuShares: CPU_SHARES[name],
+        ...(prebuilt.length > 0 && PREBUILT_BUILD),
       });
     },
   };
